@@ -1,0 +1,1 @@
+"""Encodings, heads, estimators, fitting, reference posteriors and diagnostics."""

@@ -1,0 +1,1 @@
+"""The commands: arguments, progress, tables, plots and exit codes."""

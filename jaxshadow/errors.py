@@ -1,0 +1,8 @@
+"""The error that stands for bad input, as opposed to a fault of ours."""
+
+
+class InputError(ValueError):
+    """An argument or file that cannot be used. The message says what came and what was expected.
+
+    The commands print the message and exit with 2.
+    """

@@ -1,0 +1,1 @@
+"""The masked set transformer. It knows no physics."""

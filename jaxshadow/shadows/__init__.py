@@ -1,0 +1,1 @@
+"""Shots, protocols, quantities and the classical estimators."""

@@ -1,0 +1,138 @@
+"""Sums over pairs of snapshots of K = tr(ρ̂ₖ ρ̂ₗ) on a subsystem, from which a purity is estimated.
+
+A shot is never paired with itself, though it is with the other shots of its own row.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int32
+
+from jaxshadow.errors import InputError
+from jaxshadow.shadows import dense
+from jaxshadow.shadows.arrays import map_rows, matmul
+from jaxshadow.shadows.parities import pauli_signs
+from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots
+from jaxshadow.shadows.snapshots import power_of_two
+from jaxshadow.stabilizer import checks
+from jaxshadow.stabilizer.paulis import Paulis, PauliTable, clifford_images
+from jaxshadow.stabilizer.planes import any_set, pack, spread, unpack, wordwise
+
+MAX_HISTOGRAM_QUBITS = 9
+MAX_SPECTRUM_QUBITS = 4
+_MAX_CLIFFORD_QUBITS = 63  # K holds (2ⁿ + 1)², which must fit float32.
+
+# One qubit's K, between the codes 2 · basis + bit.
+PAIR_KERNEL = 0.5 + 4.5 * np.kron(np.eye(3), [[1, -1], [-1, 1]]).astype(np.float32)
+
+
+class PairSums(NamedTuple):
+    """In units of `scale`, which keeps the squares within float32."""
+
+    row: Float[Array, " rows"]  # For one shot of each row, the sum of K over all other shots.
+    squares: Float[Array, ""]  # The sum of K² over all ordered pairs.
+    scale: float = 1.0
+    offset: float = 0.0  # Added to every K, after scaling.
+
+
+def pair_sums(qubits: tuple[int, ...], shots: Shots) -> PairSums:
+    if isinstance(shots, PauliShots):
+        subsystem = shots.select(qubits)
+        if len(qubits) <= MAX_HISTOGRAM_QUBITS and 6 ** len(qubits) <= shots.num_rows**2:
+            return _by_histogram(subsystem)
+        return _by_pairs(lambda row: _pauli_overlaps(subsystem, row), shots.weights)
+    if shots.num_qubits > _MAX_CLIFFORD_QUBITS:
+        raise InputError(
+            f"A purity from Clifford shots is limited to {_MAX_CLIFFORD_QUBITS} qubits, but these have "
+            f"{shots.num_qubits}. Its variance grows as 2ⁿ at least; use Pauli shots."
+        )
+    # K = (1 + (2ⁿ + 1)² Σ s s') / 2ᵏ, with s the eigenvalue that a shot gives each string but the identity.
+    if len(qubits) <= MAX_SPECTRUM_QUBITS:
+        sums = _by_spectrum(qubits, shots)
+    else:
+        sums = _by_pairs(_clifford_overlaps(qubits, shots), shots.weights)
+    offset = 2.0 ** -len(qubits)
+    return sums._replace(scale=(2.0**shots.num_qubits + 1) ** 2 * offset, offset=offset)
+
+
+def cell_index(shots: PauliShots) -> Int32[Array, " rows"]:
+    """Number each row by its bases and bits, in base 6, qubit 0 first."""
+    codes = jnp.clip(2 * shots.bases + shots.bits, 0, 5).astype(jnp.int32)
+    return (codes * (6 ** np.arange(shots.num_qubits, dtype=np.int32)[::-1])[None]).sum(axis=1)
+
+
+def histogram(shots: PauliShots) -> Int32[Array, " cells"]:
+    counts = jnp.where(shots.mask, shots.counts, 0)
+    return jnp.zeros(6**shots.num_qubits, jnp.int32).at[cell_index(shots)].add(counts, mode="promise_in_bounds")
+
+
+def _by_histogram(shots: PauliShots) -> PairSums:
+    k = shots.num_qubits
+    counts = histogram(shots).astype(jnp.float32)
+
+    def sum_over_others(kernel: np.ndarray) -> Array:
+        total = counts
+        for _ in range(k):
+            total = matmul(total.reshape(6, -1).T, kernel)
+        return total.reshape(-1) - float(kernel[0, 0]) ** k
+
+    # No two codes are further from ½ than a code and itself, so subtracting that pair can leave rounding.
+    squares = jnp.maximum((counts * sum_over_others(PAIR_KERNEL**2)).sum(), 0.0)
+    return PairSums(sum_over_others(PAIR_KERNEL)[cell_index(shots)], squares)
+
+
+def _by_pairs(overlaps: Callable[[Array], Array], weights: Float[Array, " rows"]) -> PairSums:
+    """Sum over pairs a few rows at a time, given each row's K with all rows."""
+    index = jnp.arange(len(weights))
+
+    def one_row(row: Array) -> tuple[Array, Array]:
+        others = weights - (index == row).astype(jnp.float32)
+        values = jnp.where((others > 0) & (weights[row] > 0), overlaps(row), 0.0)
+        return (others * values).sum(), (others * values**2).sum()
+
+    row, squares = map_rows(jax.vmap(one_row), index, 4 * len(weights))
+    return PairSums(row, (weights * squares).sum())
+
+
+def _pauli_overlaps(shots: PauliShots, row: Array) -> Float[Array, " rows"]:
+    bases, bits = shots.bases.T, shots.bits.T
+    same_basis, same_bit = bases == bases[:, row, None], bits == bits[:, row, None]
+    return jnp.where(same_basis, jnp.where(same_bit, 5.0, -4.0), 0.5).prod(axis=0)
+
+
+def _by_spectrum(qubits: tuple[int, ...], shots: CliffordShots) -> PairSums:
+    table = PauliTable(*(part[1:] for part in dense.strings_on(qubits, shots.num_qubits)))
+    weights = shots.weights
+    signs = map_rows(lambda rows: pauli_signs(table, rows), shots, len(table.x)).astype(jnp.float32)
+    own, weighted = (signs**2).sum(axis=1), signs * weights[:, None]
+    if shots.num_rows < len(table.x):
+        squares = matmul(matmul(weights, matmul(signs, signs.T) ** 2), weights)
+    else:
+        squares = (matmul(weighted.T, signs) ** 2).sum()
+    return PairSums(matmul(signs, weighted.sum(axis=0)) - own, squares - matmul(weights, own**2))
+
+
+def _clifford_overlaps(qubits: tuple[int, ...], shots: CliffordShots) -> Callable[[Array], Array]:
+    """Σ s s' counts the checks that two shots make on Bell pairs, whose stabilizers are P ⊗ P*."""
+    single = np.eye(shots.num_qubits, dtype=bool)[list(qubits)]
+    none = np.zeros_like(single)
+    table = PauliTable(np.concatenate([single, none]), np.concatenate([none, single]), np.zeros(2 * len(qubits), bool))
+    images, bits = clifford_images(table, pack(shots.tableaux)), pack(shots.bits)
+    by_row = jax.tree.map(lambda planes: unpack(planes, shots.num_rows), (images, bits))
+
+    @wordwise
+    def kernel(first: Paulis, first_bits: Array, second: Paulis, second_bits: Array) -> tuple[Array, Array]:
+        x, z = jnp.concatenate([first.x, second.x]), jnp.concatenate([first.z, second.z])
+        minus = first.minus ^ second.minus ^ (~first.odd & second.odd)  # The phases subtract.
+        found = checks.find_checks(Paulis(x, z, first.odd ^ second.odd, minus))
+        return checks.made(found), any_set(checks.failed(found, jnp.concatenate([first_bits, second_bits])))
+
+    def overlaps(row: Array) -> Array:
+        own = jax.tree.map(lambda a, like: jnp.broadcast_to(spread(a[row]), like.shape), by_row, (images, bits))
+        made, failed = (unpack(planes, shots.num_rows) for planes in kernel(*own, images, bits))
+        return jnp.where(failed, 0.0, power_of_two(made.sum(axis=1, dtype=jnp.int32))) - 1
+
+    return overlaps

@@ -1,0 +1,119 @@
+"""What is asked about a state. Quantities are hashable, and constants to `jit`."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import stim
+from jaxtyping import Complex, Float
+
+from jaxshadow.errors import InputError
+from jaxshadow.limits import MAX_DENSE_QUBITS
+from jaxshadow.shadows.observables import Terms, as_terms, format_terms
+from jaxshadow.shadows.shots import check_qubits
+from jaxshadow.shadows.targets import Endian, Target, as_target
+from jaxshadow.stabilizer.paulis import PauliTable
+
+
+@dataclasses.dataclass(frozen=True)
+class Fidelity:
+    """⟨ψ|ρ|ψ⟩ for a pure target ψ: anything that `as_target` takes."""
+
+    target: Target
+    name = "fidelity"
+    bounds = (0.0, 1.0)
+
+    def __init__(self, target: Any, endian: Endian = "big") -> None:
+        object.__setattr__(self, "target", as_target(target, endian))
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        return tuple(range(self.target.num_qubits))
+
+    def __str__(self) -> str:
+        return "fidelity"
+
+
+@dataclasses.dataclass(frozen=True)
+class Purity:
+    """tr(ρ²) of the state of these qubits. Its Rényi-2 entropy is -log₂ of it."""
+
+    qubits: tuple[int, ...]
+    name = "purity"
+
+    def __init__(self, qubits: Any) -> None:
+        object.__setattr__(self, "qubits", tuple(sorted(check_qubits(qubits))))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 2.0 ** -len(self.qubits), 1.0
+
+    def __str__(self) -> str:
+        return f"purity of {','.join(map(str, self.qubits))}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Expectation:
+    """tr(ρ O) for a sum of Pauli strings, such as "0.5 X0 Y1 - Z2"."""
+
+    terms: Terms
+    name = "expectation"
+
+    def __init__(self, observable: Any, qubits: Any = None, endian: Endian = "big") -> None:
+        object.__setattr__(self, "terms", as_terms(observable, qubits, endian))
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        return tuple(sorted({qubit for _, factors in self.terms for qubit, _ in factors}))
+
+    @property
+    def coefficients(self) -> Float[np.ndarray, " terms"]:
+        return np.array([coefficient for coefficient, _ in self.terms])
+
+    def table(self, num_qubits: int) -> PauliTable:
+        x, z = np.zeros((2, len(self.terms), num_qubits), bool)
+        for row, (_, factors) in enumerate(self.terms):
+            for qubit, letter in factors:
+                x[row, qubit], z[row, qubit] = letter != "Z", letter != "X"
+        return PauliTable(x, z, np.zeros(len(x), bool))
+
+    def matrix(self) -> Complex[np.ndarray, "dim dim"]:
+        """The observable on the qubits that it involves."""
+        total = np.zeros((2 ** len(self.qubits),) * 2, complex)
+        for coefficient, factors in self.terms:
+            letters = "".join(dict(factors).get(qubit, "I") for qubit in self.qubits)
+            total += coefficient * stim.PauliString(letters).to_unitary_matrix(endian="big").astype(complex)
+        return total
+
+    @functools.cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The extreme eigenvalues; past the dense limit, a range that holds them."""
+        if len(self.terms) > 1 and len(self.qubits) <= MAX_DENSE_QUBITS:
+            eigenvalues = np.linalg.eigvalsh(self.matrix())
+            return float(eigenvalues[0]), float(eigenvalues[-1])
+        centre = sum(coefficient for coefficient, factors in self.terms if not factors)
+        radius = sum(abs(coefficient) for coefficient, factors in self.terms if factors)
+        return centre - radius, centre + radius
+
+    def __str__(self) -> str:
+        return format_terms(self.terms)
+
+    def __repr__(self) -> str:
+        return f"Expectation({str(self)!r})"
+
+
+Quantity = Fidelity | Purity | Expectation
+
+
+def check_quantity(quantity: Any, num_qubits: int) -> None:
+    """Raise unless this is a quantity of a state of that many qubits."""
+    if not isinstance(quantity, Quantity):
+        raise InputError(f"Expected a Fidelity, Purity or Expectation, but got {type(quantity).__name__}.")
+    if isinstance(quantity, Fidelity) and quantity.target.num_qubits != num_qubits:
+        raise InputError(f"The target has {quantity.target.num_qubits} qubits, but {num_qubits} are measured.")
+    if quantity.qubits and quantity.qubits[-1] >= num_qubits:
+        raise InputError(
+            f"Qubit {quantity.qubits[-1]} of the {quantity.name} is out of range: "
+            f"the measured qubits are 0 to {num_qubits - 1}."
+        )

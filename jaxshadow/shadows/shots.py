@@ -1,0 +1,272 @@
+"""Measurement records. A row is a setting and an outcome, and may stand for many shots."""
+
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int8, Int32
+from numpy.typing import ArrayLike
+
+from jaxshadow.errors import InputError
+from jaxshadow.limits import MAX_QUBITS, MAX_SHOTS
+from jaxshadow.shadows.arrays import is_concrete
+
+BASIS_LETTERS = "XYZ"
+
+
+def _as_array(name: str, values: Any) -> Any:
+    if not is_concrete(values):
+        return jnp.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"`{name}` must be a rectangular array, but its rows differ in length.") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"`{name}` must hold numbers, but its type is {array.dtype}.")
+    return array
+
+
+def _whole_numbers(name: str, values: Any, mask: Any, largest: int, expected: str, dtype: Any) -> Array:
+    """Cast to `dtype`. A real row out of 0…largest raises, or under `jit` holds -1 for `is_valid` to see."""
+    xp = np if is_concrete(values) else jnp
+    if values.dtype.kind == "b":
+        return jnp.asarray(values.astype(dtype))
+    if values.dtype.kind in "iu":
+        wrong = (values < 0) | (values > min(largest, np.iinfo(values.dtype).max))
+    else:
+        wrong = ~((values >= 0) & (values <= largest) & (values == xp.floor(values)))
+    if xp is np and not wrong.any():
+        return jnp.asarray(values.astype(dtype, copy=False))
+    if is_concrete(values, mask):
+        real = wrong & mask.reshape(mask.shape + (1,) * (values.ndim - mask.ndim))
+        if real.any():
+            where = np.unravel_index(real.argmax(), real.shape)
+            raise InputError(f"`{name}` must hold {expected.format(shot=where[mask.ndim - 1], value=values[where])}")
+    return jnp.asarray(xp.where(wrong, dtype(-1), xp.where(wrong, 0, values).astype(dtype)))
+
+
+class _Shots:
+    """What both kinds of record share. Arrays may have leading batch axes."""
+
+    kind: ClassVar[str]
+    _fields: ClassVar[tuple[str, ...]]
+    bits: Int8[Array, "*batch rows qubits"]
+    mask: Bool[Array, "*batch rows"]
+    counts: Int32[Array, "*batch rows"]
+    setting: Int32[Array, "*batch rows"] | None
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_with_keys(
+            cls,
+            lambda shots: ([(jax.tree_util.GetAttrKey(f), getattr(shots, f)) for f in cls._fields], None),
+            lambda _, leaves: cls.unchecked(*leaves),
+        )
+
+    @classmethod
+    def unchecked(cls, *fields: Any) -> Self:
+        """Build from (rotations, bits, mask, counts, setting) that already have the right form."""
+        shots = object.__new__(cls)
+        shots.__dict__.update(zip(cls._fields, fields, strict=True))
+        return shots
+
+    def _set_rows(self, bits: Any, mask: Any, counts: Any, setting: Any) -> Any:
+        """Check and store all but the rotations, and return the mask as it came."""
+        if bits.ndim < 2 or not 1 <= bits.shape[-1] <= MAX_QUBITS:
+            raise InputError(
+                f"`bits` must have shape (shots, qubits), with 1 to {MAX_QUBITS} qubits, but has {bits.shape}."
+            )
+        rows = bits.shape[:-1]
+
+        def per_row(name: str, values: Any) -> Any:
+            array = _as_array(name, values)
+            if array.shape != rows:
+                raise InputError(f"`{name}` must have one entry for each row, {rows}, but has {array.shape}.")
+            return array
+
+        found = ", but shot {shot} has {value}."
+        mask = jnp.ones(rows, bool) if mask is None and not is_concrete(bits) else mask
+        mask = np.ones(rows, bool) if mask is None else per_row("mask", mask)
+        if mask.dtype != bool:
+            if is_concrete(mask) and not np.isin(mask, (0, 1)).all():
+                raise InputError("`mask` must hold True or False. To weight rows, pass `counts=`.")
+            mask = mask != 0
+        hint = " Bit 0 is the eigenvalue +1: for outcomes ±1, pass (1 - outcomes) // 2."
+        self.bits = _whole_numbers("bits", bits, mask, 1, "0 or 1" + found + hint, np.int8)
+        self.mask = jnp.asarray(mask)
+        if counts is None:
+            self.counts = jnp.asarray((np if is_concrete(bits) else jnp).ones(rows, np.int32))
+        else:
+            counts, expected = per_row("counts", counts), f"whole numbers from 0 to {MAX_SHOTS:,}" + found
+            self.counts = _whole_numbers("counts", counts, mask, MAX_SHOTS, expected, np.int32)
+            if is_concrete(counts, mask) and np.any(np.where(mask, counts, 0).sum(-1, float) > MAX_SHOTS):
+                raise InputError(f"`counts` add up to more than the limit of {MAX_SHOTS:,} shots.")
+        self.setting = None
+        if setting is not None:
+            expected = "whole numbers from 0 to 2³¹ - 1" + found
+            self.setting = _whole_numbers("setting", per_row("setting", setting), mask, 2**31 - 1, expected, np.int32)
+        return mask
+
+    @property
+    def rotations(self) -> Int8[Array, "..."]:
+        """What was applied before the measurement: the bases, or the tableaux."""
+        return getattr(self, self._fields[0])
+
+    @property
+    def num_qubits(self) -> int:
+        return self.bits.shape[-1]
+
+    @property
+    def num_rows(self) -> int:
+        return self.bits.shape[-2]
+
+    @property
+    def num_shots(self) -> Any:
+        """The total of the counts of the real rows: an int, or an array if batched or traced."""
+        if not is_concrete(self.mask, self.counts):
+            return jnp.where(self.mask, self.counts, 0).sum(-1)
+        total = np.where(self.mask, self.counts, 0).sum(-1)
+        return int(total) if total.ndim == 0 else total
+
+    @property
+    def weights(self) -> Float[Array, "*batch rows"]:
+        """How many shots each row stands for; 0 for padding."""
+        return jnp.where(self.mask, self.counts, 0).astype(jnp.float32)
+
+    def is_valid(self) -> Bool[Array, ""]:
+        """Whether one experiment has a shot, and every real row is within its alphabet."""
+
+        def outside(values: Array, largest: int) -> Array:
+            wrong = (values < 0) | (values > largest)
+            return jnp.any(wrong & self.mask.reshape(-1, *[1] * (values.ndim - 1)))
+
+        wrong = outside(self.rotations, 2 if self.kind == "Pauli" else 1) | outside(self.bits, 1)
+        total = self.weights.sum()
+        return ~wrong & ~outside(self.counts, MAX_SHOTS) & (total > 0) & (total <= MAX_SHOTS)
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        if not hasattr(self.bits, "shape") or self.bits.ndim < 2:
+            return f"{name}(bits={self.bits!r})"
+        if self.bits.ndim > 2 or not is_concrete(self):
+            return f"{name}(batch={self.bits.shape[:-2]}, rows={self.num_rows}, qubits={self.num_qubits})"
+        return f"{name}({self.num_shots:,} shots of {self.num_qubits} qubits in {self.num_rows:,} rows)"
+
+
+class PauliShots(_Shots):
+    """Shots in which each qubit was measured in X, Y or Z.
+
+    Args:
+        bases: 0 for X, 1 for Y and 2 for Z.
+        bits: 0 for the eigenvalue +1 and 1 for -1.
+        mask: True for real rows. The others may hold anything.
+        counts: how many shots each row stands for.
+        setting: equal numbers mark the rows that share one random draw of the basis.
+    """
+
+    kind = "Pauli"
+    _fields = ("bases", "bits", "mask", "counts", "setting")
+    bases: Int8[Array, "*batch rows qubits"]
+
+    def __init__(
+        self,
+        bases: ArrayLike,
+        bits: ArrayLike,
+        mask: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
+        setting: ArrayLike | None = None,
+    ) -> None:
+        basis_array, bit_array = _as_array("bases", bases), _as_array("bits", bits)
+        if basis_array.shape != bit_array.shape:
+            raise InputError(
+                "`bases` and `bits` must both have shape (shots, qubits), "
+                f"but have {basis_array.shape} and {bit_array.shape}."
+            )
+        real = self._set_rows(bit_array, mask, counts, setting)
+        expected = "0 (X), 1 (Y) or 2 (Z), but shot {shot} has {value}. For data coded 1, 2, 3, subtract 1."
+        self.bases = _whole_numbers("bases", basis_array, real, 2, expected, np.int8)
+
+    def select(self, qubits: ArrayLike) -> "PauliShots":
+        """Return the record of these qubits alone, in the order given."""
+        picked = np.asarray(check_qubits(qubits, self.num_qubits))
+        xp = np if is_concrete(self) else jnp
+        bases, bits = (jnp.asarray(xp.asarray(part)[..., picked]) for part in (self.bases, self.bits))
+        return PauliShots.unchecked(bases, bits, self.mask, self.counts, self.setting)
+
+
+class CliffordShots(_Shots):
+    """Shots in which a Clifford U was applied, and then every qubit was measured in Z.
+
+    Row i of a tableau is U Xᵢ U† and row n + i is U Zᵢ U†, each as [x | z | sign] with sign 1 for minus.
+    The other arguments are those of `PauliShots`.
+    """
+
+    kind = "Clifford"
+    _fields = ("tableaux", "bits", "mask", "counts", "setting")
+    tableaux: Int8[Array, "*batch rows 2*qubits 2*qubits+1"]
+
+    def __init__(
+        self,
+        tableaux: ArrayLike,
+        bits: ArrayLike,
+        mask: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
+        setting: ArrayLike | None = None,
+    ) -> None:
+        tables, bit_array = _as_array("tableaux", tableaux), _as_array("bits", bits)
+        real = self._set_rows(bit_array, mask, counts, setting)
+        shape = (*bit_array.shape[:-1], 2 * self.num_qubits, 2 * self.num_qubits + 1)
+        if tables.shape != shape:
+            raise InputError(
+                f"For `bits` of shape {bit_array.shape}, `tableaux` must have shape {shape}, but has {tables.shape}."
+            )
+        self.tableaux = _whole_numbers("tableaux", tables, real, 1, "0 or 1, but shot {shot} has {value}.", np.int8)
+        if is_concrete(tables, real):
+            _check_symplectic(tables.reshape(-1, *shape[-2:]), real.reshape(-1), self.num_rows)
+
+
+Shots = PauliShots | CliffordShots
+
+
+def _check_symplectic(tableaux: np.ndarray, real: np.ndarray, num_rows: int) -> None:
+    n = tableaux.shape[-2] // 2
+    form = np.roll(np.eye(2 * n, dtype=np.int32), n, axis=1)
+    indices, chunk = np.flatnonzero(real), max(1, 2**20 // n**2)
+    for start in range(0, len(indices), chunk):
+        matrices = tableaux[indices[start : start + chunk], :, :-1].astype(np.float32)
+        products = (matrices[..., :n] @ matrices[..., n:].swapaxes(1, 2)).astype(np.int32)
+        wrong = ((products + products.swapaxes(1, 2)) & 1 != form).any(axis=(1, 2))
+        if wrong.any():
+            raise InputError(
+                f"The tableau of shot {indices[start + wrong.argmax()] % num_rows} is not a Clifford: its rows do "
+                "not commute as X₀…Xₙ₋₁, Z₀…Zₙ₋₁ do. Each row must be [x | z | sign]."
+            )
+
+
+def check_qubits(qubits: Any, num_qubits: int = MAX_QUBITS) -> tuple[int, ...]:
+    """Return a list of distinct qubits in range as a tuple, or raise."""
+    listed = list(qubits) if np.iterable(qubits) else [qubits]
+    if not listed:
+        raise InputError("Expected at least one qubit, but the list is empty.")
+    for qubit in listed:
+        if np.ndim(qubit) != 0 or np.asarray(qubit).dtype.kind not in "iu":
+            raise InputError(f"Qubits must be whole numbers, such as [0, 1], but got {qubit!r}.")
+        if not 0 <= qubit < num_qubits:
+            raise InputError(f"Qubit {qubit} is out of range: the qubits are 0 to {num_qubits - 1}.")
+    numbers = tuple(int(qubit) for qubit in listed)
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"Qubit {max(numbers, key=numbers.count)} is repeated in {list(numbers)}.")
+    return numbers
+
+
+def check_one_experiment(shots: Any) -> None:
+    """Raise unless this is the record of one experiment and, where that can be seen, it has a shot."""
+    if not isinstance(shots, _Shots):
+        raise InputError(f"Expected PauliShots or CliffordShots, but got {type(shots).__name__}.")
+    if shots.bits.ndim != 2:
+        raise InputError(
+            f"Expected one experiment, with bits of shape (shots, qubits), but got {shots.bits.shape}. "
+            "Use `jax.vmap` for a batch."
+        )
+    if shots.num_rows == 0 or (is_concrete(shots.mask, shots.counts) and shots.num_shots == 0):
+        raise InputError("There are no shots: the record is empty, or every row is masked or has count 0.")

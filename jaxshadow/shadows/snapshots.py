@@ -1,0 +1,113 @@
+"""The value that each single snapshot gives a linear quantity. Their mean is the shadow estimate."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int8
+
+from jaxshadow.errors import InputError
+from jaxshadow.limits import MAX_CHECKS
+from jaxshadow.shadows import dense
+from jaxshadow.shadows.arrays import map_rows, matmul
+from jaxshadow.shadows.parities import count_checks, ghz_counts, pauli_signs, target_checks
+from jaxshadow.shadows.protocols import GhzPauli, Protocol
+from jaxshadow.shadows.quantities import Expectation, Fidelity
+from jaxshadow.shadows.shots import PauliShots, Shots
+from jaxshadow.shadows.targets import StabilizerState, Target
+from jaxshadow.stabilizer import checks
+from jaxshadow.stabilizer.planes import pack, unpack
+
+_DENSE_STABILIZER_QUBITS = 6  # Up to here, all 2ⁿ parities cost less than finding the checks.
+_CHECKS_AT_ONCE = 6
+
+
+def power_of_two(exponent: Array) -> Float[Array, "..."]:
+    """Return 2^exponent exactly: 0 below the range of float32, and infinity above it."""
+    return jax.lax.bitcast_convert_type(jnp.clip(exponent.astype(jnp.int32) + 127, 0, 255) << 23, jnp.float32)
+
+
+def snapshot_values(quantity: Fidelity | Expectation, shots: Shots, protocol: Protocol) -> Float[Array, " rows"]:
+    """Return tr(ρ̂ O) for each row, or NaN where a limit is passed."""
+    if isinstance(quantity, Expectation):
+        return _pauli_sum(quantity, shots)
+    target, n = quantity.target, shots.num_qubits
+    if not isinstance(shots, PauliShots):
+        if isinstance(target, StabilizerState):
+            made, failed = count_checks(target, shots)
+            ratio = jnp.where(failed == 0, power_of_two(made), 0.0)
+        else:
+            ratio = _dense_overlap(target, shots, slope=1.0)
+        return (1 + 2.0**-n) * ratio - 1
+    if isinstance(protocol, GhzPauli):
+        _, ones, checks_phase, phase_sign = ghz_counts(shots)
+        return jnp.where(jnp.where(checks_phase, phase_sign > 0, (ones == 0) | (ones == n)), 1.0, -0.5)
+    if target.is_ghz:
+        return _ghz_overlap(shots)
+    if isinstance(target, StabilizerState) and n > _DENSE_STABILIZER_QUBITS:
+        return map_rows(lambda rows: _stabilizer_overlap(target, rows), shots, n * (n + 2**_CHECKS_AT_ONCE))
+    return _dense_overlap(target, shots, slope=3.0) / 2**n
+
+
+def _pauli_sum(observable: Expectation, shots: Shots) -> Float[Array, " rows"]:
+    table = observable.table(shots.num_qubits)
+    weight = (table.x | table.z).sum(axis=1)
+    with np.errstate(over="ignore"):
+        gain = 3.0**weight if isinstance(shots, PauliShots) else np.where(weight, np.exp2(shots.num_qubits) + 1, 1)
+        scaled = (observable.coefficients * gain).astype(np.float32)
+    if not np.isfinite(scaled).all():
+        raise InputError(
+            f"A term of this observable is measured by one shot in {gain.max():.1e}, so its shadow is out of the "
+            "range of float32 and of any experiment. Measure that string directly."
+        )
+    return map_rows(
+        lambda rows: matmul(pauli_signs(table, rows).astype(jnp.float32), scaled),
+        shots,
+        len(weight) + shots.num_qubits,
+    )
+
+
+def _dense_overlap(target: Target, shots: Shots, slope: float) -> Float[Array, " rows"]:
+    def overlap(rows: Shots) -> Array:
+        signs = (1 - 2 * rows.bits.T).astype(jnp.float32)
+        parities = dense.parity_expectations(dense.target_spectrum(target), rows.rotations)
+        return dense.contract(parities, jnp.ones_like(signs), slope * signs)
+
+    return map_rows(overlap, shots, 2**shots.num_qubits)
+
+
+def _ghz_overlap(shots: PauliShots) -> Float[Array, " rows"]:
+    """The even subsets of the Z outcomes s sum to (∏(1 + 3s) + ∏(1 - 3s)) / 2, and there is one X/Y check."""
+    n = shots.num_qubits
+    num_z, ones, checks_phase, phase_sign = ghz_counts(shots)
+
+    def product(minus_twos: Array) -> Array:
+        return jnp.where(minus_twos & 1, -1.0, 1.0) * power_of_two(2 * num_z - minus_twos - n - 1)
+
+    phase = jnp.where(checks_phase, phase_sign.astype(jnp.float32) * jnp.float32(1.5) ** n, 0.0)
+    return product(ones) + product(num_z - ones) + phase
+
+
+def _stabilizer_overlap(target: StabilizerState, shots: PauliShots) -> Float[Array, " rows"]:
+    """Sum 3^weight · eigenvalue / 2ⁿ over the 2ᵏ stabilizers that each row measures."""
+    n, num_rows = shots.num_qubits, shots.num_rows
+    found = target_checks(target, shots.bases)
+    made = unpack(checks.made(found), num_rows) * (shots.weights > 0)[:, None]
+    failed = unpack(checks.failed(found, pack(shots.bits)), num_rows)
+    # A check is its support followed by whether it failed; those that a row made come first.
+    rows = jnp.concatenate([unpack(found.z, num_rows).swapaxes(1, 2), failed[..., None]], axis=2)
+    order = jnp.argsort(-made, axis=1)[:, :MAX_CHECKS, None]
+    generators = jnp.take_along_axis(rows, order, axis=1).astype(jnp.float32)
+    num_checks = made.sum(axis=1, dtype=jnp.int32)
+    within_limit = num_checks <= MAX_CHECKS
+
+    def add_block(block: Array, total: Array) -> Array:
+        subset = (block << _CHECKS_AT_ONCE) + jnp.arange(2**_CHECKS_AT_ONCE)
+        chosen = ((subset[:, None] >> jnp.arange(generators.shape[1])[None]) & 1).astype(jnp.float32)
+        products: Int8[Array, "rows subsets n+1"] = jnp.einsum("sk,rkq->rsq", chosen, generators).astype(jnp.int8) & 1
+        weight = products[..., :n].sum(axis=2, dtype=jnp.int32)
+        terms = 1.5 ** weight.astype(jnp.float32) * power_of_two(weight - n) * jnp.where(products[..., n], -1, 1)
+        return total + jnp.where(subset[None] >> jnp.minimum(num_checks, 30)[:, None] == 0, terms, 0.0).sum(axis=1)
+
+    num_blocks = 1 << jnp.maximum(jnp.where(within_limit, num_checks, 0).max() - _CHECKS_AT_ONCE, 0)
+    total = jax.lax.fori_loop(0, num_blocks, add_block, jnp.zeros(num_rows, jnp.float32))
+    return jnp.where(within_limit, total, jnp.nan)

@@ -1,0 +1,1 @@
+"""Priors, states, tasks and their simulation."""

@@ -1,0 +1,1 @@
+"""Bit-packed Pauli strings and tableaux, GF(2) elimination and random Cliffords."""

@@ -1,0 +1,1 @@
+"""The paper's grid, calibration studies and benchmarks."""

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+# Compilation is most of the suite's time, and subprocesses repeat much of it.
+_COMPILED = Path(__file__).parents[1] / ".cache" / "compiled"
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(_COMPILED))
+jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["JAXSHADOW_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+def _folder(variable):
+    if not os.path.isdir(os.environ.get(variable, "")):
+        pytest.skip(f"{variable} does not name a folder")
+    return Path(os.environ[variable]).resolve()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Records from real devices: `ions/` and `rigetti/`."""
+    return _folder("JAXSHADOW_DATA")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Independent figures for the paper's tasks: `paper_cells.csv` and `paper_latency.csv`."""
+    return _folder("JAXSHADOW_REFERENCE")
