@@ -10,9 +10,10 @@ from jaxshadow.limits import MAX_CHECKS
 from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import map_rows, matmul
 from jaxshadow.shadows.parities import count_checks, ghz_counts, pauli_signs, target_checks
-from jaxshadow.shadows.protocols import GhzPauli, Protocol
+from jaxshadow.shadows.protocols import DirectFidelity, GhzPauli, Protocol
 from jaxshadow.shadows.quantities import Expectation, Fidelity
 from jaxshadow.shadows.shots import PauliShots, Shots
+from jaxshadow.shadows.stabilizer_settings import eigenvalues
 from jaxshadow.shadows.targets import StabilizerState, Target
 from jaxshadow.stabilizer import checks
 from jaxshadow.stabilizer.planes import pack, unpack
@@ -38,6 +39,8 @@ def snapshot_values(quantity: Fidelity | Expectation, shots: Shots, protocol: Pr
         else:
             ratio = _dense_overlap(target, shots, slope=1.0)
         return (1 + 2.0**-n) * ratio - 1
+    if isinstance(protocol, DirectFidelity):
+        return map_rows(lambda rows: eigenvalues(protocol.target, rows.bases, rows.bits), shots, n)
     if isinstance(protocol, GhzPauli):
         _, ones, checks_phase, phase_sign = ghz_counts(shots)
         return jnp.where(jnp.where(checks_phase, phase_sign > 0, (ones == 0) | (ones == n)), 1.0, -0.5)

@@ -1,0 +1,75 @@
+"""The settings to measure, as circuits and as files. Qubit q is measured into bit q, and bit 0 is eigenvalue +1."""
+
+from typing import Any
+
+import numpy as np
+import stim
+
+from jaxshadow.errors import InputError
+from jaxshadow.shadows.shots import BASIS_LETTERS, CliffordShots, PauliShots
+
+_QASM_GATES = {"H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx"}
+
+
+def _checked(rotations: Any) -> np.ndarray:
+    """Return the bases or tableaux of several settings, which pass the checks that a record's would."""
+    array = np.asarray(rotations)
+    if array.ndim not in (2, 3) or not array.size:
+        raise InputError(
+            "A setting must be n bases or a tableau of shape (2n, 2n + 1), and a plan at least one of them, "
+            f"but got {len(array) if array.ndim else 0} of shape {array.shape[1:]}."
+        )
+    if array.ndim == 2:
+        return np.asarray(PauliShots(array, np.zeros(array.shape, bool)).bases)
+    return np.asarray(CliffordShots(array, np.zeros((len(array), array.shape[1] // 2), bool)).tableaux)
+
+
+def _one_setting(rotation: Any) -> np.ndarray:
+    if isinstance(rotation, str):
+        if set(rotation) - set(BASIS_LETTERS):
+            raise InputError(f"A setting is written with X, Y and Z, but got {rotation!r}.")
+        rotation = [BASIS_LETTERS.index(letter) for letter in rotation]
+    return _checked([rotation])[0]
+
+
+def _stim_tableau(tableau: np.ndarray) -> stim.Tableau:
+    n, bits = len(tableau) // 2, tableau.astype(bool)
+    x_rows, z_rows = bits[:n], bits[n:]
+    return stim.Tableau.from_numpy(
+        x2x=x_rows[:, :n],
+        x2z=x_rows[:, n:-1],
+        z2x=z_rows[:, :n],
+        z2z=z_rows[:, n:-1],
+        x_signs=x_rows[:, -1],
+        z_signs=z_rows[:, -1],
+    )
+
+
+def _circuit(rotation: np.ndarray) -> stim.Circuit:
+    def layer(gate: str, acts: np.ndarray) -> str:
+        return f"{gate} {' '.join(map(str, np.flatnonzero(acts)))}\n" if acts.any() else ""
+
+    if rotation.ndim == 1:
+        return stim.Circuit(layer("S_DAG", rotation == 1) + layer("H", rotation != 2) + layer("M", rotation >= 0))
+    measurement = stim.Circuit(layer("M", np.ones(len(rotation) // 2, bool)))
+    return _stim_tableau(rotation).to_circuit("elimination") + measurement
+
+
+def _qasm(circuit: stim.Circuit) -> str:
+    n = circuit.num_qubits
+    lines = ["OPENQASM 2.0;", 'include "qelib1.inc";', f"qreg q[{n}];", f"creg c[{n}];"]
+    for instruction in circuit[:-1]:
+        assert isinstance(instruction, stim.CircuitInstruction)
+        for group in instruction.target_groups():
+            lines.append(f"{_QASM_GATES[instruction.name]} {','.join(f'q[{qubit.value}]' for qubit in group)};")
+    return "\n".join([*lines, "measure q -> c;", ""])
+
+
+def to_stim(rotation: Any) -> stim.Circuit:
+    """Return the rotation of one setting (bases, letters or a tableau), then a measurement of every qubit."""
+    return _circuit(_one_setting(rotation))
+
+
+def to_qasm(rotation: Any) -> str:
+    """Return the circuit of `to_stim` as OpenQASM 2, with the gates h, s, sdg and cx."""
+    return _qasm(to_stim(rotation))
