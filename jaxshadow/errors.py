@@ -6,3 +6,7 @@ class InputError(ValueError):
 
     The commands print the message and exit with 2.
     """
+
+
+class InputWarning(UserWarning):
+    """Something in the input was repaired or ignored, and the user should know."""

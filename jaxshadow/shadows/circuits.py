@@ -15,8 +15,7 @@ def _num_operations(circuit: stim.Circuit) -> int:
     )
 
 
-def circuit_stabilizers(circuit: stim.Circuit) -> list[stim.PauliString]:
-    """Return the stabilizers of what the circuit makes from |0…0⟩, leaving out its noise."""
+def check_circuit_size(circuit: stim.Circuit) -> None:
     if not 1 <= circuit.num_qubits <= MAX_QUBITS:
         raise InputError(f"The circuit must act on 1 to {MAX_QUBITS} qubits, but acts on {circuit.num_qubits}.")
     if (size := _num_operations(circuit)) > MAX_CIRCUIT_OPERATIONS:
@@ -24,6 +23,11 @@ def circuit_stabilizers(circuit: stim.Circuit) -> list[stim.PauliString]:
             f"The circuit has {size:,} operations once its REPEAT blocks are unrolled; "
             f"the limit is {MAX_CIRCUIT_OPERATIONS:,}."
         )
+
+
+def circuit_stabilizers(circuit: stim.Circuit) -> list[stim.PauliString]:
+    """Return the stabilizers of what the circuit makes from |0…0⟩, leaving out its noise."""
+    check_circuit_size(circuit)
     if circuit.num_measurements:
         raise InputError("The circuit must only prepare the state, but it measures. Remove its measurements.")
     simulator = stim.TableauSimulator(seed=0)

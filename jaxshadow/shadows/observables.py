@@ -1,13 +1,15 @@
-"""Observables as sums of Pauli strings, from text."""
+"""Observables as sums of Pauli strings."""
 
 import math
+import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxshadow.errors import InputError
+from jaxshadow.shadows.operators import Operator, as_operator, plain_label
 from jaxshadow.shadows.shots import check_qubits
-from jaxshadow.shadows.targets import Endian
+from jaxshadow.shadows.targets import Endian, check_endian
 
 PauliFactors = tuple[tuple[int, str], ...]  # (qubit, letter), by rising qubit; empty for the identity.
 Terms = tuple[tuple[float, PauliFactors], ...]
@@ -63,7 +65,44 @@ def format_terms(terms: Terms) -> str:
 
 
 def as_terms(observable: Any, qubits: Any = None, endian: Endian = "big") -> Terms:
-    """Convert anything that `Expectation` takes."""
+    """Convert text, a Hermitian matrix, or an operator of Qiskit, PennyLane, Cirq or stim.
+
+    Args:
+        qubits: where the observable acts. Its qubit i, or its wire named i, goes to `qubits[i]`.
+        endian: the order of a plain matrix; "big" if its first qubit is the most significant bit.
+    """
+    is_little_endian = check_endian(endian) == "little"
     if isinstance(observable, str):
-        return parse_terms(observable)
-    raise InputError(f'An observable must be text such as "0.5 X0 Y1 - Z2", but got {type(observable).__name__}.')
+        if qubits is None:
+            return parse_terms(observable)
+        operator = Operator([(coefficient, list(factors)) for coefficient, factors in parse_terms(observable)])
+    else:
+        operator = as_operator(observable, is_little_endian)
+    places = _places(operator, qubits)
+    placed = [(value, [(places[label], letter) for label, letter in factors]) for value, factors in operator.terms]
+    real = collect_terms((value.real, factors) for value, factors in placed)
+    imaginary = collect_terms((value.imag, factors) for value, factors in placed)
+    worst, factors = max(imaginary, key=lambda term: abs(term[0]))
+    if abs(worst) > 1e-6 * max(abs(coefficient) for coefficient, _ in real):
+        string = format_terms(((1.0, factors),)) if factors else "the identity"
+        raise InputError(f"An observable must be Hermitian, but {string} has the imaginary coefficient {worst:.3g}i.")
+    return real
+
+
+def _places(operator: Operator, qubits: Any) -> dict[Any, int]:
+    """Return the measured qubit for each of the operator's labels."""
+    labels = dict.fromkeys(label for _, factors in operator.terms for label, _ in factors)
+    if qubits is None:
+        places = {label: int(label) for label in labels if isinstance(label, numbers.Integral)}
+    elif isinstance(qubits, Mapping):
+        places = dict(zip(map(plain_label, qubits), check_qubits(qubits.values()), strict=True))
+    else:
+        places = dict(enumerate(check_qubits(qubits)))
+        if operator.width not in (None, len(places)):
+            raise InputError(f"The observable acts on {operator.width} qubit(s), but `qubits` lists {len(places)}.")
+    for label in labels:
+        if label not in places:
+            raise InputError(
+                f"The observable acts on {label!r}. Say which measured qubit that is, as in qubits={{{label!r}: 0}}."
+            )
+    return places

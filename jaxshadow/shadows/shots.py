@@ -15,7 +15,7 @@ from jaxshadow.shadows.arrays import is_concrete
 BASIS_LETTERS = "XYZ"
 
 
-def _as_array(name: str, values: Any) -> Any:
+def as_number_array(name: str, values: Any) -> Any:
     if not is_concrete(values):
         return jnp.asarray(values)
     try:
@@ -79,7 +79,7 @@ class _Shots:
         rows = bits.shape[:-1]
 
         def per_row(name: str, values: Any) -> Any:
-            array = _as_array(name, values)
+            array = as_number_array(name, values)
             if array.shape != rows:
                 raise InputError(f"`{name}` must have one entry for each row, {rows}, but has {array.shape}.")
             return array
@@ -176,14 +176,17 @@ class PauliShots(_Shots):
         counts: ArrayLike | None = None,
         setting: ArrayLike | None = None,
     ) -> None:
-        basis_array, bit_array = _as_array("bases", bases), _as_array("bits", bits)
+        basis_array, bit_array = as_number_array("bases", bases), as_number_array("bits", bits)
         if basis_array.shape != bit_array.shape:
             raise InputError(
                 "`bases` and `bits` must both have shape (shots, qubits), "
                 f"but have {basis_array.shape} and {bit_array.shape}."
             )
         real = self._set_rows(bit_array, mask, counts, setting)
-        expected = "0 (X), 1 (Y) or 2 (Z), but shot {shot} has {value}. For data coded 1, 2, 3, subtract 1."
+        expected = (
+            "0 (X), 1 (Y) or 2 (Z), but shot {shot} has {value}. "
+            'For data coded 1, 2, 3, subtract 1, or use `from_arrays` with coding="tensorcircuit".'
+        )
         self.bases = _whole_numbers("bases", basis_array, real, 2, expected, np.int8)
 
     def select(self, qubits: ArrayLike) -> "PauliShots":
@@ -213,7 +216,7 @@ class CliffordShots(_Shots):
         counts: ArrayLike | None = None,
         setting: ArrayLike | None = None,
     ) -> None:
-        tables, bit_array = _as_array("tableaux", tableaux), _as_array("bits", bits)
+        tables, bit_array = as_number_array("tableaux", tableaux), as_number_array("bits", bits)
         real = self._set_rows(bit_array, mask, counts, setting)
         shape = (*bit_array.shape[:-1], 2 * self.num_qubits, 2 * self.num_qubits + 1)
         if tables.shape != shape:

@@ -18,6 +18,12 @@ from jaxshadow.stabilizer.paulis import PauliTable
 Endian = Literal["big", "little"]
 
 
+def check_endian(endian: Endian) -> Endian:
+    if endian not in ("big", "little"):
+        raise InputError(f"`endian` must be 'big' or 'little', but is {endian!r}.")
+    return endian
+
+
 def pauli_table(strings: Sequence[stim.PauliString]) -> PauliTable:
     x, z = zip(*(string.to_numpy() for string in strings), strict=True)
     return PauliTable(np.array(x), np.array(z), np.array([string.sign == -1 for string in strings]))
@@ -90,9 +96,7 @@ class StateVector:
         norm = np.linalg.norm(vector.astype(complex))
         if not abs(norm - 1) < 1e-3:
             raise InputError(f"A state vector must have norm 1, but this one has {norm:.6g}. Divide by its norm.")
-        if endian not in ("big", "little"):
-            raise InputError(f"`endian` must be 'big' or 'little', but is {endian!r}.")
-        if endian == "little":
+        if check_endian(endian) == "little":
             vector = vector.reshape((2,) * n).T.reshape(-1)
         if abs(norm - 1) > 1e-6:  # Leaves a saved vector as it was.
             vector = vector / norm

@@ -1,0 +1,114 @@
+"""Qiskit's counts, bit strings and Sampler results. Bit 0 is rightmost in all of them."""
+
+import numbers
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxshadow.errors import InputError
+from jaxshadow.io.lines import cell_matrix
+from jaxshadow.io.settings import Outcomes, as_rotations, check_record_size, pair_up, width_of
+from jaxshadow.io.sources import quoted
+from jaxshadow.limits import MAX_SHOTS
+from jaxshadow.shadows.shots import Shots
+
+
+class Pairs(tuple[tuple[Any, Any], ...]):
+    """The items of a mapping, in which a key may come twice."""
+
+
+def _items(mapping: Mapping[Any, Any] | Pairs) -> Pairs:
+    return mapping if isinstance(mapping, Pairs) else Pairs(mapping.items())
+
+
+def shots_from_labelled_counts(labelled: Mapping[Any, Any] | Pairs) -> Shots:
+    """Equal labels from separate draws cannot be told apart here, so the rows get no `setting`."""
+    items = _items(labelled)
+    if not items:
+        raise InputError("There are no shots: there is no label.")
+    for label, counts in items:
+        if not isinstance(counts, Mapping | Pairs):
+            raise InputError(
+                f'Expected each label to map to its counts, as in {{"XZ": {{"01": 7}}}}, but {quoted(label)} maps '
+                f"to {quoted(counts)}. Counts alone do not say which bases were measured."
+            )
+    rotations = as_rotations([label.strip() if isinstance(label, str) else label for label, _ in items], "little")
+    check_record_size(sum(len(counts) for _, counts in items), rotations)
+    outcomes = []
+    for label, counts in items:
+        try:
+            outcomes.append(_count_outcomes(counts, width_of(rotations)))
+        except InputError as error:
+            raise InputError(f"Under the label {quoted(label)}: {error}") from None
+    return pair_up(rotations, outcomes, are_draws=False)
+
+
+def _count_outcomes(counts: Mapping[Any, Any] | Pairs, width: int) -> Outcomes:
+    items = _items(counts)
+    for key, count in items:
+        is_number = type(count) is int or (isinstance(count, numbers.Real) and not isinstance(count, bool))
+        if not is_number or not 0 <= count <= MAX_SHOTS or count != int(count):
+            raise InputError(
+                f"The count of {quoted(key)} must be a whole number of shots from 0 to {MAX_SHOTS:,}, "
+                f"but is {quoted(repr(count))}."
+            )
+    return Outcomes(_key_bits([key for key, _ in items], width), np.array([count for _, count in items], np.int64))
+
+
+def _key_bits(keys: list[Any], width: int) -> np.ndarray:
+    if not keys:
+        return np.zeros((0, width), np.int8)
+    bits = cell_matrix(keys, "01", width) if all(isinstance(key, str) for key in keys) else None
+    if bits is None:
+        bits = cell_matrix([_binary(key, width) for key in keys], "01", width)
+    assert bits is not None
+    return bits[:, ::-1]
+
+
+def _binary(key: Any, width: int) -> str:
+    if isinstance(key, str) and re.fullmatch(r"0x[0-9a-f]+|0b[01]+", key.strip().lower()):
+        digits = format(int(key, 0), f"0{width}b")
+    elif isinstance(key, int | np.integer):
+        digits = format(key, f"0{width}b")
+    else:
+        digits = str(key).replace(" ", "")
+    if not re.fullmatch("[01]+", digits):
+        raise InputError(f"The outcome {quoted(key)} is neither bits nor hexadecimal.")
+    if len(digits) != width:
+        raise InputError(f"The outcome {quoted(key)} has {len(digits)} bit(s), but the setting has {width} qubits.")
+    return digits
+
+
+def result_outcomes(result: Any, width: int, register: str | None) -> Iterator[Outcomes]:
+    """Yield the outcomes of each circuit, and of each set of its parameter values, in order."""
+    if isinstance(result, Mapping):
+        yield _count_outcomes(result, width)
+    elif isinstance(result, str):
+        yield Outcomes(_key_bits([result], width))
+    elif hasattr(result, "to_bool_array"):
+        bits = result.to_bool_array(order="little")
+        yield from map(Outcomes, bits.reshape(-1, *bits.shape[-2:]))
+    elif hasattr(result, "join_data"):
+        yield from result_outcomes(_register_bits(result.data, register), width, register)
+    elif hasattr(result, "get_counts"):
+        yield from result_outcomes(result.get_counts(), width, register)
+    elif np.iterable(result):
+        for part in result:
+            is_memory = isinstance(part, list | tuple) and all(isinstance(shot, str) for shot in part)
+            yield from [Outcomes(_key_bits(list(part), width))] if is_memory else result_outcomes(part, width, register)
+    else:
+        raise InputError(
+            f"Expected a Sampler's result, or counts or bit strings for each setting, but got {type(result).__name__}. "
+            "For a job, pass `job.result()`."
+        )
+
+
+def _register_bits(data: Any, register: str | None) -> Any:
+    names = list(data.keys())
+    if register is None and len(names) == 1:
+        register = names[0]
+    if register not in names:
+        raise InputError(f"The circuit has the registers {names}. Name the one with the shots, as `register=`.")
+    return data[register]
