@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import os
+import re
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -23,6 +24,7 @@ from jaxshadow.limits import MAX_FILE_BYTES
 from jaxshadow.shadows.shots import PauliShots, Shots, check_one_experiment, check_qubits
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_JSON_START = re.compile(r'\s*+[{\[]\s*+["{\[\]}]')
 
 
 def read(path: FilePath, format: str | None = None, *, qubits: Any = None) -> Shots:
@@ -72,18 +74,19 @@ def _parse_text(text: str, format: str | None, notes: list[str]) -> Shots:
         return json_files.parse_mitiq(text)
     if format == "huang" or (format is None and huang.is_measurement_file(text)):
         return huang.parse_measurements(text, notes)
-    is_json = text[:1000].lstrip().startswith(("{", "["))
-    if not text.startswith("{") and (header := find_header(text, notes)):
-        return parse_table(text, header, notes)
-    if is_json:
+    if _JSON_START.match(text):
         raise InputError(
             "JSON does not say in which order it lists the qubits. Name the format: `qiskit` (--format qiskit) for "
             "counts by label with qubit 0 rightmost, or `mitiq` for Mitiq's pair of lists."
         )
+    if header := find_header(text, notes):
+        return parse_table(text, header, notes)
     number, line = next(numbered_lines(text), (1, ""))
+    if huang.declared_width(line) is not None:
+        return huang.parse_measurements(text, notes)
     raise LineError(
         number,
-        f"Expected a header with a basis and an outcome column, such as `basis,outcome,count`, or the number of "
+        "Expected a header with a basis and an outcome column, such as `basis,outcome,count`, or the number of "
         f"qubits and then shots in Huang's format, but found {quoted(line)}.",
     )
 

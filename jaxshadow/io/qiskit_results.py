@@ -1,6 +1,5 @@
 """Qiskit's counts, bit strings and Sampler results. Bit 0 is rightmost in all of them."""
 
-import numbers
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,52 +8,65 @@ import numpy as np
 
 from jaxshadow.errors import InputError
 from jaxshadow.io.lines import cell_matrix
-from jaxshadow.io.settings import Outcomes, as_rotations, check_record_size, pair_up, width_of
+from jaxshadow.io.settings import Outcomes, as_rotations, check_record_size, width_of
 from jaxshadow.io.sources import quoted
 from jaxshadow.limits import MAX_SHOTS
-from jaxshadow.shadows.shots import Shots
+from jaxshadow.shadows.shots import PauliShots
 
 
 class Pairs(tuple[tuple[Any, Any], ...]):
     """The items of a mapping, in which a key may come twice."""
+
+    __slots__ = ()
 
 
 def _items(mapping: Mapping[Any, Any] | Pairs) -> Pairs:
     return mapping if isinstance(mapping, Pairs) else Pairs(mapping.items())
 
 
-def shots_from_labelled_counts(labelled: Mapping[Any, Any] | Pairs) -> Shots:
+def shots_from_labelled_counts(labelled: Mapping[Any, Any] | Pairs) -> PauliShots:
     """Equal labels from separate draws cannot be told apart here, so the rows get no `setting`."""
     items = _items(labelled)
     if not items:
         raise InputError("There are no shots: there is no label.")
     for label, counts in items:
-        if not isinstance(counts, Mapping | Pairs):
+        if not isinstance(counts, (Pairs, Mapping)):
             raise InputError(
                 f'Expected each label to map to its counts, as in {{"XZ": {{"01": 7}}}}, but {quoted(label)} maps '
                 f"to {quoted(counts)}. Counts alone do not say which bases were measured."
             )
     rotations = as_rotations([label.strip() if isinstance(label, str) else label for label, _ in items], "little")
-    check_record_size(sum(len(counts) for _, counts in items), rotations)
-    outcomes = []
-    for label, counts in items:
-        try:
-            outcomes.append(_count_outcomes(counts, width_of(rotations)))
-        except InputError as error:
-            raise InputError(f"Under the label {quoted(label)}: {error}") from None
-    return pair_up(rotations, outcomes, are_draws=False)
+    sizes, width = [len(counts) for _, counts in items], width_of(rotations)
+    check_record_size(sum(sizes), rotations)
+    try:
+        bits, counts = _count_outcomes(Pairs(item for _, counts in items for item in _items(counts)), width)
+    except InputError:
+        for label, counts in items:  # Only a fault is worth a pass for each label.
+            try:
+                _count_outcomes(counts, width)
+            except InputError as error:
+                raise InputError(f"Under the label {quoted(label)}: {error}") from None
+        raise
+    return PauliShots(rotations.repeat(sizes, axis=0), bits, counts=counts)
 
 
 def _count_outcomes(counts: Mapping[Any, Any] | Pairs, width: int) -> Outcomes:
     items = _items(counts)
-    for key, count in items:
-        is_number = type(count) is int or (isinstance(count, numbers.Real) and not isinstance(count, bool))
-        if not is_number or not 0 <= count <= MAX_SHOTS or count != int(count):
-            raise InputError(
-                f"The count of {quoted(key)} must be a whole number of shots from 0 to {MAX_SHOTS:,}, "
-                f"but is {quoted(repr(count))}."
-            )
-    return Outcomes(_key_bits([key for key, _ in items], width), np.array([count for _, count in items], np.int64))
+    return Outcomes(_key_bits([key for key, _ in items], width), np.array([_count(*item) for item in items], np.int64))
+
+
+def _count(key: Any, count: Any) -> int:
+    if type(count) is int and 0 <= count <= MAX_SHOTS:
+        return count
+    if isinstance(count, str) and re.fullmatch("[0-9]{1,18}", count):
+        count = int(count)
+    is_number = isinstance(count, int | float | np.integer | np.floating) and not isinstance(count, bool)
+    if not is_number or not 0 <= count <= MAX_SHOTS or count != int(count):
+        raise InputError(
+            f"The count of {quoted(key)} must be a whole number of shots from 0 to {MAX_SHOTS:,}, "
+            f"but is {quoted(count)}."
+        )
+    return int(count)
 
 
 def _key_bits(keys: list[Any], width: int) -> np.ndarray:

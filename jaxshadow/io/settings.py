@@ -63,6 +63,13 @@ def _is_qiskit(value: Any, *classes: str) -> bool:
 
 def _plain_setting(setting: Any, endian: Endian | None) -> Any:
     """Return a string with qubit 0 leftmost, or an array."""
+    if isinstance(setting, str):
+        if endian is None:
+            raise InputError(
+                f"The setting {setting!r} does not say where qubit 0 is. Pass endian='little' for Qiskit's labels, "
+                "which have it rightmost, or endian='big' if it is leftmost."
+            )
+        return setting[::-1] if check_endian(endian) == "little" else setting
     if isinstance(setting, stim.Tableau):
         x2x, x2z, z2x, z2z, x_signs, z_signs = setting.to_numpy()
         return np.block([[x2x, x2z, x_signs[:, None]], [z2x, z2z, z_signs[:, None]]])
@@ -72,13 +79,6 @@ def _plain_setting(setting: Any, endian: Endian | None) -> Any:
         return str(setting).removeprefix("+")
     if _is_qiskit(setting, "Pauli"):
         return setting.to_label()[::-1]
-    if isinstance(setting, str):
-        if endian is None:
-            raise InputError(
-                f"The setting {setting!r} does not say where qubit 0 is. Pass endian='little' for Qiskit's labels, "
-                "which have it rightmost, or endian='big' if it is leftmost."
-            )
-        return setting[::-1] if check_endian(endian) == "little" else setting
     if np.iterable(setting) and all(isinstance(letter, str) for letter in setting):
         return "".join(setting)
     return setting
@@ -96,8 +96,8 @@ def check_record_size(num_rows: int, rotations: Rotations) -> None:
         )
 
 
-def pair_up(rotations: Rotations, outcomes: Sequence[Outcomes], *, are_draws: bool = True) -> Shots:
-    """Give each setting its outcomes. With `are_draws`, the shots of one setting are marked as sharing a draw."""
+def pair_up(rotations: Rotations, outcomes: Sequence[Outcomes]) -> Shots:
+    """Give each setting its outcomes. The shots of a repeated setting are marked as sharing a draw."""
     if len(outcomes) != len(rotations):
         raise InputError(f"There are {len(rotations)} setting(s), but results for {len(outcomes)}.")
     width = width_of(rotations)
@@ -108,7 +108,7 @@ def pair_up(rotations: Rotations, outcomes: Sequence[Outcomes], *, are_draws: bo
     counts = np.concatenate([np.ones(len(bits), int) if counts is None else counts for bits, counts in outcomes])
     is_repeated = np.bincount(setting, counts, minlength=1).max() > 1
     bits = np.concatenate([bits for bits, _ in outcomes])
-    return _record(rotations, setting, bits, counts, are_draws and is_repeated)
+    return _record(rotations, setting, bits, counts, is_repeated)
 
 
 def pair_up_array(rotations: Rotations, bits: Any) -> Shots:
@@ -124,7 +124,7 @@ def pair_up_array(rotations: Rotations, bits: Any) -> Shots:
     return _record(rotations, np.arange(num_settings).repeat(repeats), bits.reshape(-1, width), None, repeats > 1)
 
 
-def _record(rotations: Rotations, setting: np.ndarray, bits: np.ndarray, counts: Any, marks_draws: Any) -> Shots:
+def _record(rotations: Rotations, setting: np.ndarray, bits: np.ndarray, counts: Any, is_repeated: Any) -> Shots:
     check_record_size(len(setting), rotations)
     kind = PauliShots if rotations.ndim == 2 else CliffordShots
-    return kind(rotations[setting], bits, counts=counts, setting=setting if marks_draws else None)
+    return kind(rotations[setting], bits, counts=counts, setting=setting if is_repeated else None)

@@ -36,14 +36,25 @@ def parse_table(text: str, header: Header, notes: list[str]) -> PauliShots:
         raise LineError(header.line, "The table has a row for each qubit. Give a row for each shot, as in `XZY,101`.")
     whole = {role: np.concatenate(parts.pop(role)) for role in list(parts) if parts[role]}
     lines, bases, counts, setting = whole["line"], whole["basis"], whole.get("count"), whole.get("setting")
-    if counts is not None and counts.sum() > MAX_SHOTS:
-        line = lines[(counts.cumsum() > MAX_SHOTS).argmax()]
-        raise LineError(int(line), f"The counts add up to more than the limit of {MAX_SHOTS:,} shots.")
+    if counts is not None:
+        _check_counts(counts, lines, header)
     if setting is not None:
         first_rows = _first_rows(setting, bases, lines)
         if labels:
             setting = np.unique(first_rows, return_inverse=True)[1]
     return PauliShots(bases, outcomes.bits(lines, notes), counts=counts, setting=setting)
+
+
+def _check_counts(counts: Int[np.ndarray, " rows"], lines: Int[np.ndarray, " rows"], header: Header) -> None:
+    if not header.is_sure_of("count") and len(counts) > 3 and counts[0] <= 1 and (np.diff(counts) == 1).all():
+        raise LineError(
+            header.line,
+            f"The column `{header.key('count')}` is named like a count, but seems to number the rows. "
+            "Rename it to `count` or `index`.",
+        )
+    if counts.sum() > MAX_SHOTS:
+        line = lines[(counts.cumsum() > MAX_SHOTS).argmax()]
+        raise LineError(int(line), f"The counts add up to more than the limit of {MAX_SHOTS:,} shots.")
 
 
 def _first_rows(
@@ -68,6 +79,8 @@ def format_table(shots: PauliShots, delimiter: str) -> Iterator[bytes]:
     real = np.flatnonzero(shots.mask)
     bases, bits = np.asarray(shots.bases), np.asarray(shots.bits)
     numbers = {"count": shots.counts} | ({} if shots.setting is None else {"setting": shots.setting})
+    if shots.setting is not None:
+        _first_rows(np.asarray(shots.setting)[real], bases[real], np.arange(len(real)) + 2)  # As reading will.
     yield (delimiter.join(["basis", "outcome", *numbers]) + "\n").encode()
 
     def words(values: np.ndarray, alphabet: str) -> list[bytes]:

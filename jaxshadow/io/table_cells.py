@@ -53,7 +53,8 @@ def _plain_integers(column: Column) -> Int64[np.ndarray, " rows"] | None:
     joined = "\n".join(column.cells) + "\n"
     if not re.fullmatch(r"(?: *+[0-9]{1,9}+(?:\.0)?+ *+\n)++", joined):
         return None
-    return np.fromstring(joined.replace(".0", ""), np.int64, sep="\n")
+    values = np.fromstring(joined.replace(".0", ""), np.int64, sep="\n")
+    return values if len(values) == len(column.cells) else None
 
 
 def parse_counts(column: Column, delimiter: str) -> Int64[np.ndarray, " rows"]:

@@ -13,11 +13,11 @@ _DELIMITERS = ",\t;| "
 _NAMES = {
     "basis": (
         "basis bases measurementbasis measurementbases measbasis paulibasis basisstring",
-        "pauli paulis paulistring paulistrings recipe recipes axes axis base label observable measurementsetting",
+        "pauli paulis paulistring paulistrings recipe recipes axes axis base measurementsetting",
     ),
     "outcome": (
         "outcome outcomes measurementoutcome measurementoutcomes bitstring bitstrings bits bit",
-        "result results measurementresult eigenvalue eigenvalues measurement measurements readout sample state",
+        "result results measurementresult eigenvalue eigenvalues measurement measurements readout",
     ),
     "count": (
         "count counts",
@@ -26,7 +26,7 @@ _NAMES = {
     "setting": ("setting settings settingid settingindex settingnumber", "draw"),
 }
 _SHARES = {"probability", "probabilities", "prob", "p", "weight", "weights", "fraction", "percent"}
-_LOOKS_LIKE_ROW = re.compile(r"""["' ]*[XYZ]+["' ]*[,\t;| ]["' ]*[-+01]+["' ]*([,\t;| ].*)?""", re.IGNORECASE)
+_LOOKS_LIKE_ROW = re.compile(r"""["' ]*+[XYZ]++["']?[,\t;| ]++["']?[-+01]++["']?([,\t;| ].*)?""", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +38,9 @@ class Header:
 
     def key(self, role: str) -> str:
         return name_key(self.names[self.columns[role]])
+
+    def is_sure_of(self, role: str) -> bool:
+        return role in self.columns and self.key(role) in _NAMES[role][0].split()
 
 
 def name_key(name: str) -> str:
@@ -107,7 +110,7 @@ def _check_columns(header: Header, notes: list[str]) -> None:
         if len(places := _candidates(role, keys)) > 1:
             first, second = (quoted(header.names[place]) for place in places[:2])
             raise LineError(header.line, f"Both {first} and {second} could be the {role} column. Rename one.")
-    if "count" in header.columns and header.key("count") in _NAMES["count"][0].split():
+    if header.is_sure_of("count"):
         return
     for name, key in zip(header.names, keys, strict=True):
         if key in _SHARES:

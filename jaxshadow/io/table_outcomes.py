@@ -12,6 +12,7 @@ from jaxshadow.io.table_rows import Column
 # A 1 with no sign is a bit or an eigenvalue, which only the whole file can tell.
 _SYMBOLS = "01+-"
 _ZERO, _ONE, _PLUS, _MINUS = range(4)
+_TEXT_MARKS = " \t'\"="  # Spreadsheets keep digits as text when written '001 or ="001".
 _SPREADSHEET_DIGITS = 15
 _AS_TEXT = "Export the data again, with the outcome column formatted as text."
 
@@ -29,7 +30,8 @@ class OutcomeReader:
         cells = list(column.cells)
         self._is_spaced |= bool(re.search(r"1[ ,]+1", cells[0]))
         was_short = np.zeros(len(cells), bool)
-        symbols = self._symbols(cells)
+        are_lists = all(cell.lstrip().startswith("[") for cell in cells)
+        symbols = self._symbols(cells, "[]," if are_lists else "")
         if symbols is None:
             cells = [cell if cell.isdigit() else self._unwrap(cell) for cell in cells]
             was_short = np.array([len(c) < self._width and c.isdigit() and (c[0] != "0" or c == "0") for c in cells])
@@ -42,27 +44,28 @@ class OutcomeReader:
         self._blocks.append(symbols)
         self._was_short.append(was_short)
 
-    def _symbols(self, cells: list[str]) -> Int8[np.ndarray, "rows qubits"] | None:
+    def _symbols(self, cells: list[str], list_marks: str = "") -> Int8[np.ndarray, "rows qubits"] | None:
         joined = "\n".join(cells)
         if "-" in joined or "+" in joined:
             joined = joined.replace("-1", "-").replace("+1", "+")
-        return symbol_matrix(joined, _SYMBOLS, self._width)
+        symbols = symbol_matrix(joined, _SYMBOLS, self._width, _TEXT_MARKS + list_marks)
+        return symbols if symbols is not None and len(symbols) == len(cells) else None
 
     def _unwrap(self, cell: str) -> str:
-        """Undo `'001`, `="001"`, `101.0` and `[1, 0, 1]`."""
-        text = cell.strip(" \t'\"=")
+        """Undo `101.0` and `(1, 0, 1)`."""
+        text = cell.strip(_TEXT_MARKS)
         if as_float := re.fullmatch(r"([01]{1,15}|[+-]1)\.0+", text):
             return as_float[1]
         entries = re.split(r"\s*[,;]\s*|\s+", text.strip("[]() "))
         # Bare `1,0` could be the number one with a decimal comma.
-        if len(entries) == self._width and text != "1,0" and text != "0,0":
+        if len(entries) == self._width and text not in ("1,0", "0,0"):
             entries = [entry.strip("'").removesuffix(".0").removesuffix(".") for entry in entries]
             if all(entry in ("0", "1", "+1", "-1", "+", "-") for entry in entries):
                 return " ".join(entries)
         return text
 
     def _fault(self, cell: str) -> str:
-        text = cell.strip(" \t'\"=")
+        text = cell.strip(_TEXT_MARKS)
         if not text:
             return "The outcome is empty."
         if re.fullmatch(r"[\d.,]+[eE][+-]?\d+", text):
@@ -76,7 +79,11 @@ class OutcomeReader:
         symbols, was_short = np.concatenate(self._blocks), np.concatenate(self._was_short)
         self._blocks.clear()
         lowest, highest = symbols.min(), symbols.max()
-        if highest >= _PLUS or (lowest == _ONE and self._name.startswith("eigenvalue")):
+        named_eigenvalues = self._name.startswith("eigenvalue")
+        if named_eigenvalues and lowest == _ZERO:
+            line = lines[(symbols == _ZERO).any(axis=1).argmax()]
+            raise LineError(int(line), "Expected an eigenvalue ±1 for each qubit. For bits, name the column `outcome`.")
+        if highest >= _PLUS or named_eigenvalues:
             if lowest == _ZERO:
                 with_zero, with_sign = (lines[rows.any(axis=1).argmax()] for rows in (symbols == _ZERO, symbols > _ONE))
                 raise LineError(

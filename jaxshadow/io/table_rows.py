@@ -95,7 +95,7 @@ def _split_any(
 ) -> tuple[Int[np.ndarray, " rows"], list[Sequence[str]]]:
     num_columns = len(header.names)
     num_named = max(place for place, name in enumerate(header.names) if name) + 1
-    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+    reader = csv.reader((line + "\n" for line in lines), delimiter=header.delimiter, skipinitialspace=True)
     cells: list[str] = []
     starts, start = [], 0
     try:

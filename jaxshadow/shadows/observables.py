@@ -16,7 +16,7 @@ Terms = tuple[tuple[float, PauliFactors], ...]
 
 _TERM = re.compile(
     r"\s*(?P<sign>[+-]?)\s*(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)?"
-    r"(?P<factors>(?:\s*[*@]?\s*(?:[IXYZ]\d{1,9}|I))*)\s*",
+    r"(?P<factors>(?:\s*+[*@]?\s*+(?:[IXYZ]\d{1,9}|I))*)\s*",
     re.ASCII,
 )
 
@@ -37,7 +37,8 @@ def collect_terms(terms: Iterable[tuple[float, Iterable[tuple[int, str]]]]) -> T
 
 def parse_terms(text: str) -> Terms:
     """Read a sum such as "0.5 X0 Y1 - Z2 + 1"."""
-    source, position, terms = text.upper().replace("−", "-"), 0, []
+    source, position = text.upper().replace("−", "-"), 0
+    terms: list[tuple[float, list[tuple[int, str]]]] = []
     while position < len(source) or not terms:
         match = _TERM.match(source, position)
         assert match is not None  # Every part of the pattern is optional.
@@ -91,7 +92,8 @@ def as_terms(observable: Any, qubits: Any = None, endian: Endian = "big") -> Ter
 
 def _places(operator: Operator, qubits: Any) -> dict[Any, int]:
     """Return the measured qubit for each of the operator's labels."""
-    labels = dict.fromkeys(label for _, factors in operator.terms for label, _ in factors)
+    labels: dict[Any, None] = dict.fromkeys(label for _, factors in operator.terms for label, _ in factors)
+    places: dict[Any, int]
     if qubits is None:
         places = {label: int(label) for label in labels if isinstance(label, numbers.Integral)}
     elif isinstance(qubits, Mapping):
