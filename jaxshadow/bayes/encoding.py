@@ -1,0 +1,150 @@
+"""The default encoding: tokens that say what each shot means, and a few summaries as context.
+
+Which parts a task gets depends on what its prior can do. A saved estimator depends on every detail here,
+so a change needs a new format version.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxshadow.bayes import moments, tokens
+from jaxshadow.bayes.likelihood import all_cells, likelihood_ratios, merge_rows
+from jaxshadow.bayes.model import Evidence
+from jaxshadow.bayes.scope import classical_estimates
+from jaxshadow.errors import InputError
+from jaxshadow.shadows import dense
+from jaxshadow.shadows.arrays import matmul
+from jaxshadow.shadows.pairs import histogram
+from jaxshadow.shadows.parities import count_checks
+from jaxshadow.shadows.quantities import Fidelity
+from jaxshadow.shadows.shots import PauliShots, Shots
+from jaxshadow.shadows.targets import StabilizerState, Target
+from jaxshadow.sim.prior import Depolarized
+from jaxshadow.sim.task import Task
+
+_SHRINKAGE = (1.0, 6.0, 36.0)  # Imagined shots for each string.
+_NOISE_SHARES = np.array([0.3, 0.6, 1.0], np.float32)
+
+
+class _Parts(NamedTuple):
+    counts: list[Float[Array, " tokens"]]
+    # The rest have one entry for each quantity, or one for all.
+    features: list[Array]
+    statistics: list[Array]
+    anchors: list[tuple[Array, Array]]  # Rough estimates and their errors, scaled to the range [0, 1].
+
+
+def _target(task: Task) -> Target | None:
+    asked = (quantity.target for quantity in task.quantities if isinstance(quantity, Fidelity))
+    return task.prior.target or next(asked, None)
+
+
+def _moment_qubits(task: Task) -> tuple[int, ...] | None:
+    if task.num_qubits <= moments.MAX_MOMENT_QUBITS:
+        return tuple(range(task.num_qubits))
+    involved = tuple(sorted({qubit for quantity in task.quantities for qubit in quantity.qubits}))
+    is_local = task.protocol.shots_type is PauliShots and 0 < len(involved) <= moments.MAX_MOMENT_QUBITS
+    return involved if is_local else None
+
+
+def has_sound_anchor(task: Task) -> bool:
+    """Whether the first anchor's error can be believed whatever the data, which a shadow's cannot."""
+    return not task.prior.is_isotropic and _moment_qubits(task) is not None
+
+
+def encode(task: Task, shots: Shots) -> Evidence:
+    parts, target, qubits = _Parts([], [], [], []), _target(task), _moment_qubits(task)
+    total, rates = shots.weights.sum(), task.readout.rates(task.num_qubits)
+    merged = merge_rows(shots)
+    if target is not None:
+        counts = tokens.soft_counts(likelihood_ratios(target, merged, rates), merged.weights, tokens.RATIO_KNOTS)
+        parts.counts.append(counts)
+        parts.statistics.append(matmul(counts, 1 / (1 + 4 * tokens.RATIO_KNOTS)) / total)
+    if task.prior.is_isotropic:
+        # A random state of two qubits is far enough from I/4 for its direction to matter.
+        if task.num_qubits <= 2 and not isinstance(task.prior, Depolarized):
+            _add_scores(parts, task, shots, rates)
+    else:
+        if isinstance(target, StabilizerState):
+            parts.counts.append(tokens.check_counts(*count_checks(target, merged), merged.weights))
+        if qubits is not None:
+            _add_moments(parts, task, merged, qubits, rates)
+        elif all(map(task.protocol.has_shadow, task.quantities)):
+            _add_shadows(parts, task, shots)
+    if not parts.statistics:
+        raise InputError(
+            f"The network would see nothing of these shots: {task.protocol.name} has no shadow for the quantity, "
+            f"it involves more than {moments.MAX_MOMENT_QUBITS} qubits, and the prior has no target."
+        )
+
+    def by_quantity(columns: list[Array]) -> Float[Array, "quantities columns"]:
+        rows = len(task.quantities)
+        return jnp.stack([jnp.broadcast_to(c, (rows,)) for c in columns], 1) if columns else jnp.zeros((rows, 0))
+
+    each = {
+        "features": by_quantity([jnp.log(total), total**-0.5, *parts.features]),
+        "statistics": by_quantity(parts.statistics),
+        "anchors": by_quantity([value for value, _ in parts.anchors]),
+        "anchor_errors": by_quantity([error for _, error in parts.anchors]),
+    }
+    return Evidence({"counts": jnp.concatenate(parts.counts or [total[None]]), "num_shots": total}, each)
+
+
+def _as_cells(shots: Shots, qubits: tuple[int, ...]) -> Shots:
+    return all_cells(histogram(shots.select(qubits)), len(qubits)) if isinstance(shots, PauliShots) else shots
+
+
+def _add_moments(parts: _Parts, task: Task, shots: Shots, qubits: tuple[int, ...], rates: np.ndarray) -> None:
+    shots, forms, target = _as_cells(shots, qubits), moments.quadratic_forms(task.quantities, qubits), _target(task)
+    (sums,), (counts,) = moments.string_sums(shots, rates[list(qubits)], shots.weights[None], shots.weights[None])
+    guess: Array | float = 0.0
+    if target is not None and len(qubits) == task.num_qubits:
+        # The strings that were measured little are filled in from how well the others agree with the target.
+        ideal = dense.target_spectrum(target) * (np.arange(len(sums)) > 0)
+        agreement = matmul(ideal, sums) / (matmul(ideal**2, counts) + 1)
+        guess = agreement * ideal
+        scatter = matmul(ideal**2, (sums - guess * counts) ** 2 / (counts + 1))
+        parts.features.extend([agreement, jnp.log1p(scatter), jnp.log1p(matmul(ideal**2, counts))])
+    for strength in _SHRINKAGE:
+        means, variances = moments.shrunk_means(sums, counts, guess, strength)
+        parts.anchors.append((forms.value(means), moments.spread(forms, means, variances)))
+        parts.features.extend([(means[1:] ** 2).mean(), variances.mean(), matmul(forms.quadratic, variances)])
+    means = moments.shrunk_means(sums, counts, 0.0, _SHRINKAGE[0])[0]
+    parts.counts.append(tokens.soft_counts(means[1:], counts[1:] / (2 ** len(qubits) - 1), tokens.MEAN_KNOTS))
+    parts.features.append(forms.value(means))
+    parts.statistics.append(parts.anchors[0][0])
+
+
+def _add_scores(parts: _Parts, task: Task, shots: Shots, rates: np.ndarray) -> None:
+    """Add the slope of the log-likelihood along each string, at the target with a few shares of white noise."""
+    qubits, target = tuple(range(task.num_qubits)), task.prior.target
+    assert target is not None
+    shots, forms = _as_cells(shots, qubits), moments.quadratic_forms(task.quantities, qubits)
+    ratios = jnp.where(shots.weights > 0, likelihood_ratios(target, shots, rates), 1.0)
+    inverse = 1 / ((1 - _NOISE_SHARES[:, None]) * ratios[None] + _NOISE_SHARES[:, None])
+    scores, information = moments.string_sums(
+        shots, rates, shots.weights[None] * inverse, shots.weights[None] * inverse**2
+    )
+    ideal, others = dense.target_spectrum(target), (np.arange(4**task.num_qubits) > 0).astype(np.float32)
+    for share, score, precision in zip(_NOISE_SHARES, scores, information, strict=True):
+        variances = others / (precision + (4**task.num_qubits + 1) / share**2)
+        shifts = score * variances
+        parts.features.extend([matmul(forms.linear, shifts), matmul(forms.quadratic * ideal[None], shifts)])
+        for weights in (forms.quadratic, others, ideal**2):
+            parts.features.extend([jnp.sqrt(matmul(weights, shifts**2) + 1e-12), matmul(weights, variances)])
+        parts.features.append(matmul(ideal, shifts))
+    parts.statistics.append(forms.value(shifts))
+
+
+def _add_shadows(parts: _Parts, task: Task, shots: Shots) -> None:
+    lower, upper = np.array([quantity.bounds for quantity in task.quantities], np.float32).T
+    width = np.where(upper > lower, upper - lower, 1)
+    estimates = classical_estimates(task, shots)
+    value = jnp.nan_to_num((estimates.value - lower) / width, nan=0.5)
+    error = jnp.nan_to_num(estimates.stderr / width, nan=1.0)
+    parts.anchors.append((value.clip(-1, 2), (error + 1 / shots.weights.sum()).clip(0, 1)))
+    parts.features.append(jnp.arcsinh(value.clip(-100, 100)))
+    parts.statistics.append(value.clip(-100, 100))

@@ -1,0 +1,139 @@
+"""A task says where states come from, how they are measured and what is asked."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import stim
+from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
+
+from jaxshadow.errors import InputError
+from jaxshadow.limits import MAX_SHOTS
+from jaxshadow.shadows.protocols import Protocol, check_protocol
+from jaxshadow.shadows.quantities import Purity, Quantity, check_quantity
+from jaxshadow.shadows.shots import Shots
+from jaxshadow.sim.custom import Custom
+from jaxshadow.sim.noisy_circuit import NoisyCircuit
+from jaxshadow.sim.prior import Prior
+from jaxshadow.sim.readout import Readout, ReadoutModel, as_readout, flip_bits
+from jaxshadow.sim.state import State
+
+
+def as_prior(prior: Any) -> Prior:
+    """Take a prior, a noisy stim circuit, or a function from a key to a density matrix."""
+    if isinstance(prior, Prior):
+        return prior
+    if isinstance(prior, stim.Circuit):
+        return NoisyCircuit(prior)
+    if callable(prior) and not isinstance(prior, type):
+        return Custom(prior)
+    raise InputError(f"Expected a prior such as `js.priors.Broad(target)`, or a function of a key, but got {prior!r}.")
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """An experiment to simulate, and the question to ask of it. Tasks are hashable, and constants to `jit`.
+
+    Args:
+        prior: a prior, a noisy stim circuit, or a function from a key to a density matrix.
+        protocol: how the settings are chosen.
+        quantity: what to estimate. A list of quantities shares one estimator, whose results gain an axis.
+        num_shots: a number, or an inclusive range (fewest, most).
+        readout_error: a bit-flip rate, one for each qubit, or a readout model.
+    """
+
+    prior: Prior
+    protocol: Protocol
+    quantity: Any
+    num_shots: int | tuple[int, int]
+    readout_error: float | ReadoutModel
+
+    def __init__(
+        self, prior: Any, protocol: Protocol, quantity: Any, num_shots: Any = 100, readout_error: Any = 0.0
+    ) -> None:
+        ends = np.atleast_1d(num_shots)
+        if ends.dtype.kind not in "iu" or ends.shape not in ((1,), (2,)) or not 1 <= ends[0] <= ends[-1] <= MAX_SHOTS:
+            raise InputError(
+                f"`num_shots` must be a whole number from 1 to {MAX_SHOTS:,}, or a range (fewest, most), "
+                f"but is {num_shots!r}."
+            )
+        readout = as_readout(readout_error)
+        self.__dict__.update(
+            prior=as_prior(prior),
+            protocol=protocol,
+            quantity=tuple(quantity) if isinstance(quantity, list | tuple) else quantity,
+            num_shots=int(ends[0]) if ends[0] == ends[-1] else tuple(ends.tolist()),
+            readout_error=float(readout_error) if isinstance(readout_error, int | float | np.number) else readout,
+        )
+        check_protocol(protocol)
+        if not protocol.is_random and self.min_shots < self.max_shots:
+            raise InputError(f"The protocol {protocol.name} fixes its settings, so it needs one number of shots.")
+        readout.rates(self.num_qubits)
+        for each in self.quantities or (None,):
+            check_quantity(each, self.num_qubits)
+
+    @property
+    def num_qubits(self) -> int:
+        return self.prior.num_qubits
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.quantity if isinstance(self.quantity, tuple) else (self.quantity,)
+
+    @property
+    def min_shots(self) -> int:
+        return self.num_shots if isinstance(self.num_shots, int) else self.num_shots[0]
+
+    @property
+    def max_shots(self) -> int:
+        return self.num_shots if isinstance(self.num_shots, int) else self.num_shots[1]
+
+    @property
+    def readout(self) -> ReadoutModel:
+        return as_readout(self.readout_error)
+
+    @property
+    def has_readout_error(self) -> bool:
+        return not isinstance(self.readout, Readout) or bool(self.readout.rates(self.num_qubits).any())
+
+    @property
+    def asks_purity(self) -> bool:
+        return all(isinstance(quantity, Purity) for quantity in self.quantities)
+
+    def true_values(self, state: State) -> Float[Array, " quantities"]:
+        return jnp.stack([state.value(quantity, self.num_qubits) for quantity in self.quantities])
+
+    def as_asked(self, values: Any) -> Any:
+        """Drop the leading axis over quantities, unless the task has a list of them."""
+        return values if isinstance(self.quantity, tuple) else jax.tree.map(lambda leaf: leaf[0], values)
+
+
+def run_experiment(
+    task: Task, key: PRNGKeyArray, rotations: Int8[Array, "shots ..."], num_shots: Int[Array, ""] | int
+) -> tuple[Shots, Float[Array, " quantities"]]:
+    """Draw a state and measure it in the first `num_shots` of these settings."""
+    state_key, outcome_key, rate_key, flip_key = jax.random.split(key, 4)
+    state = task.prior.sample(state_key)
+    bits = state.measure(outcome_key, rotations)
+    if task.has_readout_error:
+        bits = flip_bits(flip_key, bits, task.readout.draw(rate_key, task.num_qubits))
+    mask, counts = jnp.arange(len(bits)) < num_shots, jnp.ones(len(bits), jnp.int32)
+    return task.protocol.shots_type.unchecked(rotations, bits, mask, counts, None), task.true_values(state)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def simulate(task: Task, key: PRNGKeyArray) -> tuple[Shots, Float[Array, "..."]]:
+    """Simulate one experiment, and return its shots and the true value. Use `jax.vmap` over keys for many.
+
+    For a range of shots, the number is uniform in it, and the rows are padded to the most and masked.
+    """
+    setting_key, count_key, key = jax.random.split(key, 3)
+    rotations = task.protocol.draw(setting_key, task.max_shots, task.num_qubits)
+    num_shots: Any = task.max_shots
+    if task.min_shots < task.max_shots:
+        num_shots = jax.random.randint(count_key, (), task.min_shots, task.max_shots + 1, jnp.int32)
+    shots, truth = run_experiment(task, key, rotations, num_shots)
+    return shots, task.as_asked(truth)
