@@ -3,8 +3,9 @@
 A shot is never paired with itself, though it is with the other shots of its own row.
 """
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,10 @@ from jaxtyping import Array, Float, Int32
 from jaxshadow.errors import InputError
 from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import map_rows, matmul
+from jaxshadow.shadows.backends import as_float, namespace, on_host, segment_sum, shot_counts, transform
+from jaxshadow.shadows.correction import Signs, read_signs
 from jaxshadow.shadows.parities import pauli_signs
+from jaxshadow.shadows.readings import FEW_QUBITS, cells_of
 from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots
 from jaxshadow.shadows.snapshots import power_of_two
 from jaxshadow.stabilizer import checks
@@ -38,30 +42,46 @@ class PairSums(NamedTuple):
     offset: float = 0.0  # Added to every K, after scaling.
 
 
-def pair_sums(qubits: tuple[int, ...], shots: Shots) -> PairSums:
+def has_histogram(num_qubits: int, shots: Shots) -> bool:
+    """Whether a Pauli purity goes through the 6ᵏ cells, in place of all pairs of rows."""
+    if on_host(shots.bits) and num_qubits <= FEW_QUBITS:
+        return True
+    return num_qubits <= MAX_HISTOGRAM_QUBITS and 6**num_qubits <= shots.num_rows**2
+
+
+def pair_sums(
+    qubits: tuple[int, ...], shots: Shots, signs: Signs | None = None, apart: Int32[Array, " rows"] | None = None
+) -> PairSums:
+    """`signs` corrects Pauli shots for readout error. Rows with the same number in `apart` are not paired."""
     if isinstance(shots, PauliShots):
-        subsystem = shots.select(qubits)
-        if len(qubits) <= MAX_HISTOGRAM_QUBITS and 6 ** len(qubits) <= shots.num_rows**2:
-            return _by_histogram(subsystem)
-        return _by_pairs(lambda row: _pauli_overlaps(subsystem, row), shots.weights)
-    if shots.num_qubits > _MAX_CLIFFORD_QUBITS:
-        raise InputError(
-            f"A purity from Clifford shots is limited to {_MAX_CLIFFORD_QUBITS} qubits, but these have "
-            f"{shots.num_qubits}. Its variance grows as 2ⁿ at least; use Pauli shots."
-        )
-    # K = (1 + (2ⁿ + 1)² Σ s s') / 2ᵏ, with s the eigenvalue that a shot gives each string but the identity.
-    if len(qubits) <= MAX_SPECTRUM_QUBITS:
+        if apart is None and has_histogram(len(qubits), shots):
+            return _by_histogram(qubits, shots, signs)
+        picked = np.array(qubits)
+        bases = shots.bases[:, picked].T
+        read = (1 - 2 * shots.bits if signs is None else read_signs(shots, signs))[:, picked].T
+        return _by_pairs(lambda row: _pauli_overlaps(bases, read, row), shots.weights, apart)
+    scale, offset = clifford_units(len(qubits), shots.num_qubits)
+    if apart is None and len(qubits) <= MAX_SPECTRUM_QUBITS:
         sums = _by_spectrum(qubits, shots)
     else:
-        sums = _by_pairs(_clifford_overlaps(qubits, shots), shots.weights)
-    offset = 2.0 ** -len(qubits)
-    return sums._replace(scale=(2.0**shots.num_qubits + 1) ** 2 * offset, offset=offset)
+        sums = _by_pairs(_clifford_overlaps(qubits, shots), shots.weights, apart)
+    return sums._replace(scale=scale, offset=offset)
+
+
+def clifford_units(subsystem_size: int, num_qubits: int) -> tuple[float, float]:
+    """K = (1 + (2ⁿ + 1)² Σ s s') / 2ᵏ, with s the eigenvalue that a shot gives each string but the identity."""
+    if num_qubits > _MAX_CLIFFORD_QUBITS:
+        raise InputError(
+            f"A purity from Clifford shots is limited to {_MAX_CLIFFORD_QUBITS} qubits, but these have "
+            f"{num_qubits}. Its variance grows as 2ⁿ at least; use Pauli shots."
+        )
+    offset = 2.0**-subsystem_size
+    return (2.0**num_qubits + 1) ** 2 * offset, offset
 
 
 def cell_index(shots: PauliShots) -> Int32[Array, " rows"]:
     """Number each row by its bases and bits, in base 6, qubit 0 first."""
-    codes = jnp.clip(2 * shots.bases + shots.bits, 0, 5).astype(jnp.int32)
-    return (codes * (6 ** np.arange(shots.num_qubits, dtype=np.int32)[::-1])[None]).sum(axis=1)
+    return cells_of(shots, tuple(range(shots.num_qubits)))
 
 
 def histogram(shots: PauliShots) -> Int32[Array, " cells"]:
@@ -69,27 +89,27 @@ def histogram(shots: PauliShots) -> Int32[Array, " cells"]:
     return jnp.zeros(6**shots.num_qubits, jnp.int32).at[cell_index(shots)].add(counts, mode="promise_in_bounds")
 
 
-def _by_histogram(shots: PauliShots) -> PairSums:
-    k = shots.num_qubits
-    counts = histogram(shots).astype(jnp.float32)
-
-    def sum_over_others(kernel: np.ndarray) -> Array:
-        total = counts
-        for _ in range(k):
-            total = matmul(total.reshape(6, -1).T, kernel)
-        return total.reshape(-1) - float(kernel[0, 0]) ** k
-
+def _by_histogram(qubits: tuple[int, ...], shots: PauliShots, signs: Signs | None) -> PairSums:
+    xp, cells = namespace(shots.bits), cells_of(shots, qubits)
+    counts = as_float(segment_sum(shot_counts(shots), cells, 6 ** len(qubits)))
+    if signs is None:
+        kernels: list[Any] = [PAIR_KERNEL] * len(qubits)
+        own = 5.0 ** len(qubits)
+    else:
+        kernels = [0.5 + 4.5 * xp.kron(np.eye(3), xp.outer(signs[q], signs[q])) for q in qubits]
+        own = functools.reduce(xp.kron, map(xp.diagonal, kernels))
     # No two codes are further from ½ than a code and itself, so subtracting that pair can leave rounding.
-    squares = jnp.maximum((counts * sum_over_others(PAIR_KERNEL**2)).sum(), 0.0)
-    return PairSums(sum_over_others(PAIR_KERNEL)[cell_index(shots)], squares)
+    squares = xp.maximum((counts * (transform(counts, [kernel**2 for kernel in kernels]) - own**2)).sum(), 0.0)
+    return PairSums((transform(counts, kernels) - own)[cells], squares)
 
 
-def _by_pairs(overlaps: Callable[[Array], Array], weights: Float[Array, " rows"]) -> PairSums:
+def _by_pairs(overlaps: Callable[[Array], Array], weights: Float[Array, " rows"], apart: Array | None) -> PairSums:
     """Sum over pairs a few rows at a time, given each row's K with all rows."""
     index = jnp.arange(len(weights))
 
     def one_row(row: Array) -> tuple[Array, Array]:
         others = weights - (index == row).astype(jnp.float32)
+        others = others if apart is None else jnp.where(apart == apart[row], 0.0, weights)
         values = jnp.where((others > 0) & (weights[row] > 0), overlaps(row), 0.0)
         return (others * values).sum(), (others * values**2).sum()
 
@@ -97,18 +117,20 @@ def _by_pairs(overlaps: Callable[[Array], Array], weights: Float[Array, " rows"]
     return PairSums(row, (weights * squares).sum())
 
 
-def _pauli_overlaps(shots: PauliShots, row: Array) -> Float[Array, " rows"]:
-    bases, bits = shots.bases.T, shots.bits.T
-    same_basis, same_bit = bases == bases[:, row, None], bits == bits[:, row, None]
-    return jnp.where(same_basis, jnp.where(same_bit, 5.0, -4.0), 0.5).prod(axis=0)
+def _pauli_overlaps(bases: Array, read: Array, row: Array) -> Float[Array, " rows"]:
+    return jnp.where(bases == bases[:, row, None], 0.5 + 4.5 * read * read[:, row, None], 0.5).prod(axis=0)
+
+
+def clifford_signs(qubits: tuple[int, ...], shots: CliffordShots) -> Float[Array, "rows strings"]:
+    """Return the eigenvalue that each row gives each string on these qubits but the identity, or 0."""
+    table = PauliTable(*(part[1:] for part in dense.strings_on(qubits, shots.num_qubits)))
+    return map_rows(lambda rows: pauli_signs(table, rows), shots, len(table.x)).astype(jnp.float32)
 
 
 def _by_spectrum(qubits: tuple[int, ...], shots: CliffordShots) -> PairSums:
-    table = PauliTable(*(part[1:] for part in dense.strings_on(qubits, shots.num_qubits)))
-    weights = shots.weights
-    signs = map_rows(lambda rows: pauli_signs(table, rows), shots, len(table.x)).astype(jnp.float32)
+    signs, weights = clifford_signs(qubits, shots), shots.weights
     own, weighted = (signs**2).sum(axis=1), signs * weights[:, None]
-    if shots.num_rows < len(table.x):
+    if shots.num_rows < signs.shape[1]:
         squares = matmul(matmul(weights, matmul(signs, signs.T) ** 2), weights)
     else:
         squares = (matmul(weighted.T, signs) ** 2).sum()

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Int8, PRNGKeyArray
 
 from jaxshadow.errors import InputError
 from jaxshadow.limits import MAX_QUBITS, MAX_SHOTS
+from jaxshadow.shadows.backends import namespace
 from jaxshadow.shadows.quantities import Fidelity, Quantity
 from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots
 from jaxshadow.shadows.stabilizer_settings import chosen_stabilizers, multiply_generators
@@ -42,7 +43,7 @@ class Protocol:
 
     def allows(self, shots: Shots) -> Bool[Array, " rows"]:
         """Return which rows have a setting that this protocol can draw."""
-        return jnp.ones(shots.num_rows, bool)
+        return namespace(shots.bits).ones(shots.num_rows, bool)
 
     def has_shadow(self, quantity: Quantity) -> bool:
         """Whether the distribution of settings gives an unbiased estimator of this quantity."""

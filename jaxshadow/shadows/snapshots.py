@@ -3,13 +3,14 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int8
+from jaxtyping import Array, Float, Int, Int8
 
 from jaxshadow.errors import InputError
-from jaxshadow.limits import MAX_CHECKS
+from jaxshadow.limits import MAX_CHECKS, MAX_DENSE_QUBITS
 from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import map_rows, matmul
-from jaxshadow.shadows.parities import count_checks, ghz_counts, pauli_signs, target_checks
+from jaxshadow.shadows.correction import Signs, clifford_gain, corrected_signs, product_values, read_signs
+from jaxshadow.shadows.parities import count_checks, ghz_counts, target_checks
 from jaxshadow.shadows.protocols import DirectFidelity, GhzPauli, Protocol
 from jaxshadow.shadows.quantities import Expectation, Fidelity
 from jaxshadow.shadows.shots import PauliShots, Shots
@@ -27,8 +28,12 @@ def power_of_two(exponent: Array) -> Float[Array, "..."]:
     return jax.lax.bitcast_convert_type(jnp.clip(exponent.astype(jnp.int32) + 127, 0, 255) << 23, jnp.float32)
 
 
-def snapshot_values(quantity: Fidelity | Expectation, shots: Shots, protocol: Protocol) -> Float[Array, " rows"]:
-    """Return tr(ρ̂ O) for each row, or NaN where a limit is passed."""
+def snapshot_values(
+    quantity: Fidelity | Expectation, shots: Shots, protocol: Protocol, signs: Signs | None = None
+) -> Float[Array, " rows"]:
+    """Return tr(ρ̂ O) for each row, or NaN where a limit is passed. `signs` corrects for readout error."""
+    if signs is not None:
+        return _corrected_values(quantity, shots, protocol, signs)
     if isinstance(quantity, Expectation):
         return _pauli_sum(quantity, shots)
     target, n = quantity.target, shots.num_qubits
@@ -51,29 +56,60 @@ def snapshot_values(quantity: Fidelity | Expectation, shots: Shots, protocol: Pr
     return _dense_overlap(target, shots, slope=3.0) / 2**n
 
 
-def _pauli_sum(observable: Expectation, shots: Shots) -> Float[Array, " rows"]:
-    table = observable.table(shots.num_qubits)
-    weight = (table.x | table.z).sum(axis=1)
+def _corrected_values(quantity: Fidelity | Expectation, shots: Shots, protocol: Protocol, signs: Signs) -> Array:
+    n = shots.num_qubits
+    if not isinstance(shots, PauliShots):
+        mixed = mixed_state_value(quantity)
+        return mixed + clifford_gain(signs) * (snapshot_values(quantity, shots, protocol) - mixed)
+    if isinstance(quantity, Expectation):
+        return _pauli_sum(quantity, shots, signs)
+    if isinstance(protocol, DirectFidelity) or quantity.target.is_ghz:
+        return map_rows(lambda rows: product_values(rows, protocol, signs), shots, n)
+    if n > MAX_DENSE_QUBITS:
+        raise InputError(
+            f"The random-Pauli fidelity of a general stabilizer state is corrected for readout error up to "
+            f"{MAX_DENSE_QUBITS} qubits, but this one has {n}. Use direct fidelity estimation or random Cliffords."
+        )
+    return _dense_overlap(quantity.target, shots, 3.0, signs) / 2**n
+
+
+def mixed_state_value(quantity: Fidelity | Expectation) -> float:
+    if isinstance(quantity, Fidelity):
+        return 2.0**-quantity.target.num_qubits
+    return sum(coefficient for coefficient, factors in quantity.terms if not factors)
+
+
+def string_gains(weight: Int[np.ndarray, " strings"], shots: Shots) -> Float[np.ndarray, " strings"]:
+    """Return, for strings of these weights, one over the chance that a uniformly random setting measures each."""
     with np.errstate(over="ignore"):
-        gain = 3.0**weight if isinstance(shots, PauliShots) else np.where(weight, np.exp2(shots.num_qubits) + 1, 1)
+        return 3.0**weight if isinstance(shots, PauliShots) else np.where(weight, np.exp2(shots.num_qubits) + 1, 1)
+
+
+def term_gains(observable: Expectation, shots: Shots) -> Float[np.ndarray, " terms"]:
+    """Return the `string_gains` of the observable's terms, or raise if one is out of range."""
+    gain = string_gains(np.array([len(factors) for _, factors in observable.terms]), shots)
+    with np.errstate(over="ignore", invalid="ignore"):
         scaled = (observable.coefficients * gain).astype(np.float32)
     if not np.isfinite(scaled).all():
         raise InputError(
             f"A term of this observable is measured by one shot in {gain.max():.1e}, so its shadow is out of the "
             "range of float32 and of any experiment. Measure that string directly."
         )
-    return map_rows(
-        lambda rows: matmul(pauli_signs(table, rows).astype(jnp.float32), scaled),
-        shots,
-        len(weight) + shots.num_qubits,
-    )
+    return gain
 
 
-def _dense_overlap(target: Target, shots: Shots, slope: float) -> Float[Array, " rows"]:
+def _pauli_sum(observable: Expectation, shots: Shots, signs: Signs | None = None) -> Float[Array, " rows"]:
+    table = observable.table(shots.num_qubits)
+    scaled = (observable.coefficients * term_gains(observable, shots)).astype(np.float32)
+    width = len(scaled) + shots.num_qubits
+    return map_rows(lambda rows: matmul(corrected_signs(table, rows, signs), scaled), shots, width)
+
+
+def _dense_overlap(target: Target, shots: Shots, slope: float, signs: Signs | None = None) -> Float[Array, " rows"]:
     def overlap(rows: Shots) -> Array:
-        signs = (1 - 2 * rows.bits.T).astype(jnp.float32)
+        read = (1 - 2 * rows.bits if signs is None else read_signs(rows, signs)).T.astype(jnp.float32)
         parities = dense.parity_expectations(dense.target_spectrum(target), rows.rotations)
-        return dense.contract(parities, jnp.ones_like(signs), slope * signs)
+        return dense.contract(parities, jnp.ones_like(read), slope * read)
 
     return map_rows(overlap, shots, 2**shots.num_qubits)
 
