@@ -1,12 +1,18 @@
 """The settings to measure, as circuits and as files. Qubit q is measured into bit q, and bit 0 is eigenvalue +1."""
 
+import os
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import stim
 
 from jaxshadow.errors import InputError
+from jaxshadow.io.atomic import write_atomically
 from jaxshadow.shadows.shots import BASIS_LETTERS, CliffordShots, PauliShots
+
+MAX_CIRCUITS = 100_000
 
 _QASM_GATES = {"H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx"}
 
@@ -73,3 +79,52 @@ def to_stim(rotation: Any) -> stim.Circuit:
 def to_qasm(rotation: Any) -> str:
     """Return the circuit of `to_stim` as OpenQASM 2, with the gates h, s, sdg and cx."""
     return _qasm(to_stim(rotation))
+
+
+def write_plan(rotations: Any, directory: str | os.PathLike[str]) -> Path:
+    """Write the settings to measure into a folder, in place of any plan there, and return the path of the table.
+
+    `settings.csv` has a row for each setting: its number, its basis, and its stim and OpenQASM circuits under
+    `circuits/`. Equal settings share their circuits. Cliffords have no basis, and are in `tableaux.npy` in that order.
+    """
+    planned, folder = _checked(rotations), Path(directory)
+    numbers: dict[bytes, int] = {}
+    circuit_numbers = [numbers.setdefault(rotation.tobytes(), len(numbers)) for rotation in planned]
+    if len(numbers) > MAX_CIRCUITS:
+        raise InputError(
+            f"The plan has {len(numbers):,} different settings, and the limit is {MAX_CIRCUITS:,} circuits. "
+            "Measure fewer settings, several times each."
+        )
+    table = folder / "settings.csv"
+    _remove_plan(table)
+    names = [f"circuits/{number:05d}" for number in range(len(numbers))]
+    for name, key in zip(names, numbers, strict=True):
+        circuit = _circuit(np.frombuffer(key, np.int8).reshape(planned.shape[1:]))
+        for suffix, text in ((".stim", f"{circuit}\n"), (".qasm", _qasm(circuit))):
+            with write_atomically(folder / (name + suffix)) as file:
+                file.write(text.encode())
+    is_pauli = planned.ndim == 2
+    if not is_pauli:
+        with write_atomically(folder / "tableaux.npy") as file:
+            np.save(file, planned)
+    with write_atomically(table) as file:  # Last, so that a table always has its circuits.
+        file.write(b"setting,basis,stim,qasm\n" if is_pauli else b"setting,stim,qasm\n")
+        for row, number in enumerate(circuit_numbers):
+            basis = (planned[row] + ord("X")).tobytes().decode() + "," if is_pauli else ""
+            file.write(f"{row},{basis}{names[number]}.stim,{names[number]}.qasm\n".encode())
+    return table
+
+
+def _remove_plan(table: Path) -> None:
+    """Remove the files that an earlier plan's table lists, which would otherwise pass for part of the new one."""
+    try:
+        if not table.is_file():
+            return
+        text = table.read_text(errors="replace")
+        if not text.startswith(("setting,basis,stim,qasm", "setting,stim,qasm")):
+            raise InputError(f"{table} exists and is not a plan. Choose another folder.")
+        listed = set(re.findall(r"circuits/\d+\.(?:stim|qasm)", text))
+        for name in [table.name, *listed, *["tableaux.npy"] * text.startswith("setting,stim")]:
+            (table.parent / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot replace the plan in {table.parent}: {error.strerror or error}.") from error

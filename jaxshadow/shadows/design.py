@@ -26,7 +26,7 @@ from jaxshadow.shadows.protocols import (
 from jaxshadow.shadows.settings import Settings, distinct_settings, find_repeats, number_draws
 from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots, check_one_experiment, check_qubits
 from jaxshadow.shadows.targets import StabilizerState, as_target
-from jaxshadow.shadows.uniformity import evidence_against, log_chances
+from jaxshadow.shadows.uniformity import evidence_against, is_exhaustive, log_chances
 
 _LOG_ODDS_OF_SCHEME = np.log(1000)  # A scheme for one target must beat uniform settings by this much.
 _LOG_ODDS_OF_HAND_PICKING = np.log(200)
@@ -210,6 +210,8 @@ def _find_draws(shots: Shots, settings: Settings, protocol: Protocol) -> tuple[S
         elif isinstance(shots, CliffordShots) and _repeats_cliffords(settings):
             shots, draws = take_rows(shots, slice(None), setting=settings.of_row.astype(np.int32)), np.sign(draws)
     threshold = _LOG_ODDS_TO_REFUSE if isinstance(shots, CliffordShots) else threshold
+    if not doubt and is_exhaustive(protocol, settings.rotations, draws.sum(), np.exp(-threshold) / 2):
+        doubt = "they hold every possible setting, which so few random draws would not"
     if not doubt and evidence_against(protocol, settings.rotations, draws) > threshold:
         doubt = "they are spread too unevenly or too evenly for random draws"
     return shots, doubt

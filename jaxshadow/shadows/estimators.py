@@ -101,7 +101,7 @@ def _why_undefined(quantity: Quantity, shots: Shots, groups: int | None) -> Inpu
         )
     if shots.num_shots == 1:
         return InputError(f"A {quantity.name} cannot be estimated from 1 shot: it needs pairs.")
-    if shots.setting is not None and len(np.unique(to_host(shots).setting)) == 1:  # type: ignore[call-overload]
+    if shots.setting is not None and len(find_clusters(to_host(shots)).first_row) == 1:
         return InputError(f"A {quantity.name} cannot be estimated from one random setting: it needs pairs of them.")
     return InputError(f"The snapshots of this {quantity.name} are out of the range of float32. Use fewer qubits.")
 

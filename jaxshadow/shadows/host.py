@@ -10,7 +10,7 @@ from jaxshadow.shadows.backends import digits_to_index, take_rows
 from jaxshadow.shadows.correction import Signs, clifford_gain, perfect_signs, product_values
 from jaxshadow.shadows.estimate import Estimate
 from jaxshadow.shadows.means import Clusters
-from jaxshadow.shadows.pairs import has_histogram
+from jaxshadow.shadows.pairs import MAX_SPECTRUM_QUBITS, has_histogram
 from jaxshadow.shadows.protocols import DirectFidelity, GhzPauli, Protocol
 from jaxshadow.shadows.purities import has_parities, shadow_purity
 from jaxshadow.shadows.quantities import Expectation, Fidelity
@@ -70,7 +70,9 @@ def is_linear_in_rows(num_qubits: int, shots: Shots, clusters: Clusters | None) 
 
 def purity(qubits: tuple[int, ...], shots: Shots, signs: Signs | None, clusters: Clusters | None) -> Estimate:
     """Return what `shadow_purity` does."""
-    if isinstance(shots, PauliShots) and is_linear_in_rows(len(qubits), shots, clusters):
+    k = len(qubits)
+    is_small = k <= MAX_SPECTRUM_QUBITS and shots.num_rows * 4**k <= _QUICKER_THAN_COMPILING
+    if is_linear_in_rows(k, shots, clusters) if isinstance(shots, PauliShots) else is_small:
         return shadow_purity(qubits, shots, signs, clusters)
     # With the subsystem renumbered to come first, all those of one size share a compilation.
     picked, n = np.array(qubits), shots.num_qubits
@@ -81,4 +83,4 @@ def purity(qubits: tuple[int, ...], shots: Shots, signs: Signs | None, clusters:
     else:
         rotations, bits, signs = shots.bases[:, picked], shots.bits[:, picked], None if signs is None else signs[picked]
     subsystem = shots.unchecked(rotations, bits, shots.mask, shots.counts, None)
-    return jax.tree.map(np.asarray, _compiled_purity(tuple(range(len(qubits))), subsystem, signs, clusters))
+    return jax.tree.map(np.asarray, _compiled_purity(tuple(range(k)), subsystem, signs, clusters))

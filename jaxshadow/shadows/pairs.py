@@ -18,7 +18,7 @@ from jaxshadow.shadows.arrays import map_rows, matmul
 from jaxshadow.shadows.backends import as_float, namespace, on_host, segment_sum, shot_counts, transform
 from jaxshadow.shadows.correction import Signs, read_signs
 from jaxshadow.shadows.parities import pauli_signs
-from jaxshadow.shadows.readings import FEW_QUBITS, cells_of
+from jaxshadow.shadows.readings import FEW_QUBITS, cells_of, clifford_column
 from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots
 from jaxshadow.shadows.snapshots import power_of_two
 from jaxshadow.stabilizer import checks
@@ -124,17 +124,24 @@ def _pauli_overlaps(bases: Array, read: Array, row: Array) -> Float[Array, " row
 def clifford_signs(qubits: tuple[int, ...], shots: CliffordShots) -> Float[Array, "rows strings"]:
     """Return the eigenvalue that each row gives each string on these qubits but the identity, or 0."""
     table = PauliTable(*(part[1:] for part in dense.strings_on(qubits, shots.num_qubits)))
+    if on_host(shots.bits):
+        signs: Any = np.zeros((shots.num_rows, len(table.x)))
+        for string, (x, z) in enumerate(zip(table.x, table.z, strict=True)):
+            rows, values = clifford_column(x, z, shots)
+            signs[rows, string] = values
+        return signs
     return map_rows(lambda rows: pauli_signs(table, rows), shots, len(table.x)).astype(jnp.float32)
 
 
 def _by_spectrum(qubits: tuple[int, ...], shots: CliffordShots) -> PairSums:
-    signs, weights = clifford_signs(qubits, shots), shots.weights
+    signs, weights = clifford_signs(qubits, shots), as_float(shot_counts(shots))
+    product: Any = np.matmul if on_host(signs) else matmul
     own, weighted = (signs**2).sum(axis=1), signs * weights[:, None]
     if shots.num_rows < signs.shape[1]:
-        squares = matmul(matmul(weights, matmul(signs, signs.T) ** 2), weights)
+        squares = product(product(weights, product(signs, signs.T) ** 2), weights)
     else:
-        squares = (matmul(weighted.T, signs) ** 2).sum()
-    return PairSums(matmul(signs, weighted.sum(axis=0)) - own, squares - matmul(weights, own**2))
+        squares = (product(weighted.T, signs) ** 2).sum()
+    return PairSums(product(signs, weighted.sum(axis=0)) - own, squares - product(weights, own**2))
 
 
 def _clifford_overlaps(qubits: tuple[int, ...], shots: CliffordShots) -> Callable[[Array], Array]:
@@ -154,7 +161,7 @@ def _clifford_overlaps(qubits: tuple[int, ...], shots: CliffordShots) -> Callabl
 
     def overlaps(row: Array) -> Array:
         own = jax.tree.map(lambda a, like: jnp.broadcast_to(spread(a[row]), like.shape), by_row, (images, bits))
-        made, failed = (unpack(planes, shots.num_rows) for planes in kernel(*own, images, bits))
+        made, failed = (unpack(planes, shots.num_rows) for planes in kernel(own[0], own[1], images, bits))
         return jnp.where(failed, 0.0, power_of_two(made.sum(axis=1, dtype=jnp.int32))) - 1
 
     return overlaps

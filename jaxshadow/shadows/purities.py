@@ -45,8 +45,10 @@ def shadow_purity(qubits: tuple[int, ...], shots: Shots, signs: Signs | None, cl
         return _over_clusters(snapshots, sizes, k, *balance(bases, sizes))
     if isinstance(shots, CliffordShots) and k <= MAX_SPECTRUM_QUBITS:
         values = clifford_signs(qubits, shots) * weights[:, None]
-        sums = jnp.zeros((len(sizes), values.shape[1]), values.dtype).at[clusters.of_row].add(values)
-        strings = jnp.broadcast_to(jnp.arange(values.shape[1]), sums.shape)
+        xp, width = namespace(values), values.shape[1]
+        cells = clusters.of_row[:, None] * width + xp.arange(width)[None]
+        sums = segment_sum(values, cells, len(sizes) * width).reshape(-1, width)
+        strings = xp.broadcast_to(xp.arange(width)[None], sums.shape)
         snapshots = _Snapshots(sums, strings, *clifford_units(k, shots.num_qubits))
         return _over_clusters(snapshots, sizes, k, as_float(sizes > 0), False)
     pairs = pair_sums(qubits, shots, signs, apart=clusters.of_row)
@@ -108,14 +110,14 @@ def _over_clusters(snapshots: _Snapshots, sizes: Any, num_qubits: int, weights: 
     def by_string(values: Any) -> Any:
         return segment_sum(xp.broadcast_to(values, sums.shape), strings, 4**num_qubits)
 
-    def overlaps(weighted: Any) -> Any:
-        return (sums * (by_string(weighted)[strings] - weighted)).sum(axis=1)
-
-    mean, _ = _jackknife(overlaps(sums), sizes)
-    _, variance = _jackknife(overlaps(weight * sums), sizes, weights)
+    mean, _ = _jackknife((sums * (by_string(sums)[strings] - sums)).sum(axis=1), sizes)
+    total, totals, measured = (weights * sizes).sum(), by_string(weight * sums), by_string(weight * size)
+    # Leaving a cluster out unbalances its own strings, so they are scaled back up.
+    rest = xp.maximum(measured[strings] - weight * size, 1e-3 * measured[strings] + 1e-9)
+    refill = xp.where(is_balanced, measured[strings] / rest * (1 - weight * size / total), 1.0)
+    _, variance = _jackknife((sums * (totals[strings] - weight * sums) * refill).sum(axis=1), sizes, weights)
     # The variance of each string's mean, and the part of it that balancing the settings leaves.
-    total, totals = (weights * sizes).sum(), by_string(weight * sums)
-    centre, measured_centre = totals / total, totals / xp.maximum(by_string(weight * size), 1e-9)
+    centre, measured_centre = totals / total, totals / xp.maximum(measured, 1e-9)
     elsewhere = xp.maximum((weights * sizes**2).sum() - by_string(weight * size**2), 0.0)
     noise = (by_string(weight * (sums - size * centre[strings]) ** 2) + elsewhere * centre**2) / total**2
     left = xp.where(is_balanced, by_string((weight * (sums - size * measured_centre[strings])) ** 2) / total**2, noise)

@@ -121,7 +121,7 @@ class _SparseReadings(_ListedReadings):
             if isinstance(shots, PauliShots):
                 rows, values = _pauli_column(x, z, shots, signs)
             else:
-                rows, values = _clifford_column(x, z, shots)
+                rows, values = clifford_column(x, z, shots)
             self._columns.append((rows.astype(np.int32), -values if minus else values))
 
     def by_string(self, weights: Float[Any, " rows"], power: int = 1) -> Float[Any, " strings"]:
@@ -146,7 +146,7 @@ def _pauli_column(x: np.ndarray, z: np.ndarray, shots: PauliShots, signs: Signs 
     return rows, values
 
 
-def _clifford_column(x: np.ndarray, z: np.ndarray, shots: CliffordShots) -> tuple[Any, Int8[np.ndarray, " measured"]]:
+def clifford_column(x: np.ndarray, z: np.ndarray, shots: CliffordShots) -> tuple[Any, Int8[np.ndarray, " measured"]]:
     """U P U† is a product of rows of the tableau, and is measured if it has no X part."""
     n, factors = shots.num_qubits, np.flatnonzero(np.concatenate([x, z]))
     images = np.asarray(shots.tableaux)[:, factors]

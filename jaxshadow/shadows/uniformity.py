@@ -97,6 +97,12 @@ def evidence_against(protocol: Protocol, rotations: np.ndarray, draws: Int[np.nd
     return _against_uniform(rotations, 3, draws)
 
 
+def is_exhaustive(protocol: Protocol, rotations: np.ndarray, num_draws: int, level: float) -> bool:
+    """Whether every setting of the protocol is there, though so few draws would do that with a chance below `level`."""
+    chances = np.exp(log_chances(protocol, rotations))
+    return chances.sum() > 1 - 1e-9 and (1 - (1 - chances) ** num_draws).prod() < level
+
+
 def log_chances(protocol: Protocol, rotations: np.ndarray) -> Float[np.ndarray, " settings"]:
     """Return the log of the probability of each setting, which the protocol must allow."""
     n = rotations.shape[1]

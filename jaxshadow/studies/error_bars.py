@@ -1,0 +1,174 @@
+"""How often the classical 95% error bars hold the truth, and how often stable records are said to disagree.
+
+Run `python -m jaxshadow.studies.error_bars` for the tables. Records are drawn from dense states in NumPy, so the
+study shares no code with the estimators that it measures.
+"""
+
+import argparse
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Complex, Float
+
+from jaxshadow.shadows.design import Design
+from jaxshadow.shadows.protocols import CompletePauli, RandomPauli
+from jaxshadow.shadows.quantities import Expectation, Fidelity, Purity, Quantity
+from jaxshadow.shadows.report import classical_report
+from jaxshadow.shadows.shots import PauliShots
+from jaxshadow.shadows.stability import settings_disagree
+from jaxshadow.shadows.targets import StateVector, Target, ghz
+
+Density = Complex[np.ndarray, "dim dim"]
+
+# Row b of each is the bra of outcome b, for X, Y and Z.
+_BRAS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
+
+
+class Schedule(NamedTuple):
+    """Random settings with `repeats` shots each; all 3ⁿ settings if `num_settings` is None."""
+
+    num_settings: int | None
+    repeats: int
+
+    def __str__(self) -> str:
+        return f"{'all' if self.num_settings is None else f'{self.num_settings:,}'} × {self.repeats:,}"
+
+
+class Case(NamedTuple):
+    name: str
+    density: Density
+    quantity: Quantity
+
+
+def outcome_probabilities(density: Density) -> Float[np.ndarray, "settings outcomes"]:
+    n = len(density).bit_length() - 1
+    bras = np.array([functools.reduce(np.kron, letters) for letters in itertools.product(_BRAS, repeat=n)])
+    probabilities = np.einsum("soi,ij,soj->so", bras, density, bras.conj()).real.clip(0)
+    return probabilities / probabilities.sum(axis=1, keepdims=True)
+
+
+def draw_record(probabilities: np.ndarray, schedule: Schedule, rng: np.random.Generator) -> Design:
+    """Draw one experiment, merged into counts."""
+    size, n = len(probabilities), probabilities.shape[1].bit_length() - 1
+    repeated = schedule.num_settings is not None and schedule.repeats > 1
+    if schedule.num_settings is None:
+        settings, totals = np.arange(size), np.full(size, schedule.repeats)
+    elif repeated:
+        settings, totals = rng.integers(size, size=schedule.num_settings), np.array(schedule.repeats)
+    else:
+        settings, totals = np.arange(size), rng.multinomial(schedule.num_settings, np.full(size, 1 / size))
+    counts = rng.multinomial(totals, probabilities[settings])
+    draw, outcome = np.nonzero(counts)
+    bases, bits = (np.stack(np.unravel_index(*pair), 1) for pair in ((settings[draw], (3,) * n), (outcome, (2,) * n)))
+    shots = PauliShots.unchecked(
+        bases.astype(np.int8),
+        bits.astype(np.int8),
+        np.ones(len(draw), bool),
+        counts[draw, outcome].astype(np.int32),
+        draw.astype(np.int32) if repeated else None,
+    )
+    return Design(CompletePauli() if schedule.num_settings is None else RandomPauli(), shots, repeated, str(schedule))
+
+
+def true_value(quantity: Quantity, density: Density) -> float:
+    if isinstance(quantity, Fidelity):
+        return float((quantity.target.vector.conj() @ density @ quantity.target.vector).real)
+    n, kept = len(density).bit_length() - 1, list(quantity.qubits)
+    columns = [n + q if q in kept else q for q in range(n)]
+    reduced = np.einsum(density.reshape((2,) * 2 * n), [*range(n), *columns], kept + [n + q for q in kept])
+    reduced = reduced.reshape(2 ** len(kept), -1)
+    return float(np.trace(reduced @ (reduced if isinstance(quantity, Purity) else quantity.matrix())).real)
+
+
+def _depolarised(vector: np.ndarray, strength: float) -> Density:
+    return (1 - strength) * np.outer(vector, vector.conj()) + strength * np.eye(len(vector)) / len(vector)
+
+
+def cases() -> Iterator[Case]:
+    generic = StateVector(np.array([3, 1j, -1, 2 + 1j, 0, 1 - 2j, 1, 2j]) / np.sqrt(26.0))
+    targets: dict[str, Target] = {"GHZ": ghz(3), "generic": generic}
+    for name, strength in [("GHZ", 0.01), ("GHZ", 0.2), ("generic", 0.05), ("GHZ", 0.98)]:
+        yield Case(
+            f"{name}, {strength:.0%} noise", _depolarised(targets[name].vector, strength), Fidelity(targets[name])
+        )
+    for strength, observable in [(0.01, "Z0 Z1"), (0.01, "X0 Y1 Y2"), (0.98, "Z0 Z1")]:
+        yield Case(f"GHZ, {strength:.0%} noise", _depolarised(ghz(3).vector, strength), Expectation(observable))
+    yield Case("generic, 5% noise", _depolarised(generic.vector, 0.05), Expectation("0.5 X0 Y1 - Z2 + Y0 Z2"))
+    for name, vector, strength, qubits in [
+        ("000", np.eye(8)[0], 0.01, [0]),
+        ("000", np.eye(8)[0], 0.01, [0, 1, 2]),
+        ("GHZ", ghz(3).vector, 0.01, [0, 1]),
+        ("GHZ", ghz(3).vector, 0.01, [0, 1, 2]),
+        ("generic", generic.vector, 0.05, [0, 1]),
+        ("generic", generic.vector, 0.5, [0, 1, 2]),
+        ("000", np.eye(8)[0], 0.8, [0]),
+        ("generic", generic.vector, 0.8, [0, 1]),
+        ("generic", generic.vector, 0.98, [0]),
+        ("generic", generic.vector, 0.98, [0, 1, 2]),
+    ]:
+        yield Case(f"{name}, {strength:.0%} noise", _depolarised(vector, strength), Purity(qubits))
+
+
+def schedules(quantity: Quantity) -> list[Schedule]:
+    """The first repeated one has the fewest settings for which coverage is claimed: 10 for each string."""
+    weight = max(len(f) for _, f in quantity.terms) if isinstance(quantity, Expectation) else len(quantity.qubits)
+    return [
+        Schedule(1000, 1),
+        Schedule(10 * 3**weight, 100),
+        Schedule(300, 10),
+        Schedule(None, 40),
+        Schedule(None, 1000),
+    ]
+
+
+def coverage(case: Case, schedule: Schedule, num_records: int, seed: int = 0) -> float:
+    """Return the share of records whose shadow estimate is within 1.96 standard errors of the truth."""
+    rng, probabilities = np.random.default_rng(seed), outcome_probabilities(case.density)
+    truth, covered = true_value(case.quantity, case.density), 0
+    for _ in range(num_records):
+        estimate = classical_report([case.quantity], draw_record(probabilities, schedule, rng))[0].shadow
+        covered += estimate is not None and bool(abs(estimate.value - truth) <= 1.96 * estimate.stderr)
+    return covered / num_records
+
+
+def false_alarm_rate(density: Density, schedule: Schedule, num_records: int, seed: int = 0) -> float:
+    """Return the share of records of one fixed state whose settings are said to disagree."""
+    rng, probabilities = np.random.default_rng(seed), outcome_probabilities(density)
+    records = (draw_record(probabilities, schedule, rng).shots for _ in range(num_records))
+    return sum(settings_disagree(shots) is not None for shots in records) / num_records
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, ["---"] * len(header), *rows])
+
+
+def tables(num_records: int = 500, seed: int = 0) -> str:
+    """Return both measurements as Markdown. Designs are written as settings × shots of each."""
+    covered = [
+        [str(case.quantity), case.name]
+        + [f"{coverage(case, schedule, num_records, seed):.1%}" for schedule in schedules(case.quantity)]
+        for case in cases()
+    ]
+    designs = ["1,000 × 1", "10·3ʷ × 100", "300 × 10", "all × 40", "all × 1,000"]
+    stable = [Schedule(30, 1), Schedule(10**5, 1), Schedule(20, 100), Schedule(None, 3), Schedule(None, 1000)]
+    states = {"000, 1% noise": _depolarised(np.eye(8)[0], 0.01), "GHZ, 20% noise": _depolarised(ghz(3).vector, 0.2)}
+    alarms = [
+        [name] + [f"{false_alarm_rate(density, schedule, num_records, seed):.1%}" for schedule in stable]
+        for name, density in states.items()
+    ]
+    return (
+        f"Coverage of ±1.96 standard errors, from {num_records:,} records a cell (w is the largest string weight):\n\n"
+        f"{_table(['Quantity', '3-qubit state', *designs], covered)}\n\n"
+        f"False alarms of the disagreement test:\n\n{_table(['3-qubit state', *map(str, stable)], alarms)}"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--records", type=int, default=500, help="simulated records for each cell")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    print(tables(arguments.records, arguments.seed))

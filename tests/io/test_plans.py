@@ -1,0 +1,41 @@
+import csv
+
+import numpy as np
+import pytest
+import stim
+
+import jaxshadow as js
+from jaxshadow.io.plans import to_qasm, to_stim, write_plan
+from tests import oracles
+
+_CLIFFORD = stim.Tableau.from_circuit(oracles.ASYMMETRIC).to_numpy()
+TABLEAU = np.block([[*_CLIFFORD[:2], _CLIFFORD[4][:, None]], [*_CLIFFORD[2:4], _CLIFFORD[5][:, None]]]).astype(int)
+
+
+@pytest.mark.parametrize("rotation", [[0, 1, 2], TABLEAU])
+def test_circuits_measure_the_setting(rotation):
+    circuit = to_stim(rotation)
+    assert str(circuit[-1]) == "M 0 1 2"
+    unitary = stim.Tableau.from_circuit(circuit[:-1] + stim.Circuit("I 2")).to_unitary_matrix(endian="big")
+    np.testing.assert_allclose([oracles.projector(row.conj()) for row in unitary], oracles.effects(rotation), atol=1e-6)
+    qiskit = pytest.importorskip("qiskit")
+    loaded = qiskit.QuantumCircuit.from_qasm_str(to_qasm(rotation)).remove_final_measurements(inplace=False)
+    assert qiskit.quantum_info.Operator(loaded.reverse_bits()).equiv(unitary, atol=1e-6)
+
+
+def test_a_plan_lists_its_circuits_and_replaces_an_earlier_one(tmp_path):
+    write_plan([TABLEAU], tmp_path)
+    np.testing.assert_array_equal(np.load(tmp_path / "tableaux.npy"), [TABLEAU])
+    rows = list(csv.DictReader(write_plan([[0, 1], [2, 2], [0, 1]], tmp_path).read_text().splitlines()))
+    assert [(row["setting"], row["basis"]) for row in rows] == [("0", "XY"), ("1", "ZZ"), ("2", "XY")]
+    for row in rows:
+        assert stim.Circuit.from_file(tmp_path / row["stim"]) == to_stim(row["basis"])
+        assert (tmp_path / row["qasm"]).read_text() == to_qasm(row["basis"])
+    assert len(list(tmp_path.rglob("*.*"))) == 5
+
+
+def test_bad_plans_are_named(tmp_path):
+    (tmp_path / "settings.csv").write_text("mine")
+    for rotations, message in [([[0, 3]], "has 3"), ([], "at least one"), ([[0]], "not a plan")]:
+        with pytest.raises(js.InputError, match=message):
+            write_plan(rotations, tmp_path)
