@@ -175,6 +175,7 @@ def test_pooled_checks_fill_in_the_unmeasured_stabilizers():
         js.Fidelity(js.ghz(2)),
     )
     assert pooled_checks(bell, shots).value == pytest.approx((1 + 0.5 + 1 + 0.75) / 4)
+    assert pooled_checks(bell, js.PauliShots([[2, 2]], [[0, 0]], counts=[10**6])).stderr > 0.25  # ZZ alone says little.
     assert_same(jax.jit(lambda s: pooled_checks(bell, s))(shots), pooled_checks(bell, shots))
 
 
