@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from jaxshadow.api import *  # noqa: F403
 else:
     # The public names load on first use, so that `jaxshadow --help` does not wait for JAX.
-    _SUBPACKAGES = {"api", "bayes", "cli", "io", "nn", "shadows", "sim", "stabilizer", "studies", "train"}
+    _SUBPACKAGES = {"analysis", "api", "bayes", "cli", "io", "nn", "shadows", "sim", "stabilizer", "studies", "train"}
 
     def __getattr__(name: str) -> Any:
         if name in _SUBPACKAGES:

@@ -16,6 +16,7 @@ from jaxshadow.bayes import devices
 from jaxshadow.bayes.model import Evidence, Model
 from jaxshadow.sim.cost import experiment_cost
 from jaxshadow.sim.task import run_experiment
+from jaxshadow.stabilizer.generator import key_from_seed
 
 _STEPS_PER_BLOCK = 32
 _COST_AT_ONCE = 4000.0  # Simulate about this much in one vectorised call, to stay near the cache.
@@ -58,7 +59,7 @@ def simulate_blocks(model: Model, seed: UInt32[np.ndarray, " 2"], advance: Calla
         return jax.vmap(example, (0, None))(keys[1:], task.protocol.draw(keys[0], task.max_shots, task.num_qubits))
 
     def block(seed: Array, index: Array, columns: Array) -> Examples:
-        key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), index)
+        key = jax.random.fold_in(key_from_seed(seed), index)
         numbers = (columns[:, None] * designs_per_column + jnp.arange(designs_per_column)[None]).reshape(-1)
         wanted = max(1, int(_COST_AT_ONCE / (experiment_cost(task) * reuse)))
         at_once = max(size for size in range(1, min(wanted, len(numbers)) + 1) if len(numbers) % size == 0)

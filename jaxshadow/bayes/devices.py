@@ -8,6 +8,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxshadow.stabilizer.fusion import jit_quickly
+
 AXIS = "data"
 WHOLE, ROWS, COLUMNS = PartitionSpec(), PartitionSpec(AXIS), PartitionSpec(None, AXIS)
 
@@ -18,7 +20,8 @@ def data_mesh() -> Mesh:
 
 def on_each_device(function: Callable[..., Any], in_specs: Any, out_specs: Any) -> Callable[..., Any]:
     """Compile a function of each device's own share."""
-    return jax.jit(jax.shard_map(function, mesh=data_mesh(), in_specs=in_specs, out_specs=out_specs, check_vma=False))
+    sharded = jax.shard_map(function, mesh=data_mesh(), in_specs=in_specs, out_specs=out_specs, check_vma=False)
+    return jit_quickly(sharded)
 
 
 def place(tree: Any, spec: PartitionSpec = WHOLE) -> Any:

@@ -6,6 +6,7 @@ so a change needs a new format version.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -22,11 +23,13 @@ from jaxshadow.shadows.parities import count_checks
 from jaxshadow.shadows.quantities import Fidelity
 from jaxshadow.shadows.shots import PauliShots, Shots
 from jaxshadow.shadows.targets import StabilizerState, Target
+from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
 from jaxshadow.sim.prior import Depolarized
 from jaxshadow.sim.task import Task
 
 _SHRINKAGE = (1.0, 6.0, 36.0)  # Imagined shots for each string.
-_NOISE_SHARES = np.array([0.3, 0.6, 1.0], np.float32)
+_SPURIOUS_SHARES = np.array([0.25, 0.5, 0.75, 1.0], np.float32)
+_REFINEMENTS = 6
 
 
 class _Parts(NamedTuple):
@@ -43,10 +46,10 @@ def _target(task: Task) -> Target | None:
 
 
 def _moment_qubits(task: Task) -> tuple[int, ...] | None:
-    if task.num_qubits <= moments.MAX_MOMENT_QUBITS:
+    if task.num_qubits <= MAX_FORM_QUBITS:
         return tuple(range(task.num_qubits))
     involved = tuple(sorted({qubit for quantity in task.quantities for qubit in quantity.qubits}))
-    is_local = task.protocol.shots_type is PauliShots and 0 < len(involved) <= moments.MAX_MOMENT_QUBITS
+    is_local = task.protocol.shots_type is PauliShots and 0 < len(involved) <= MAX_FORM_QUBITS
     return involved if is_local else None
 
 
@@ -55,7 +58,20 @@ def has_sound_anchor(task: Task) -> bool:
     return not task.prior.is_isotropic and _moment_qubits(task) is not None
 
 
+def why_not_encodable(task: Task) -> str | None:
+    if task.asks_purity and task.min_shots < 2 and _target(task) is None and _moment_qubits(task) is None:
+        return "a purity of this many qubits needs pairs of shots."
+    if _target(task) or _moment_qubits(task) or all(map(task.protocol.has_shadow, task.quantities)):
+        return None
+    return (
+        f"{task.protocol.name} has no shadow for the quantity, it involves more than {MAX_FORM_QUBITS} "
+        "qubits, and the prior has no target."
+    )
+
+
 def encode(task: Task, shots: Shots) -> Evidence:
+    if reason := why_not_encodable(task):
+        raise InputError(f"The network would see nothing of these shots: {reason}")
     parts, target, qubits = _Parts([], [], [], []), _target(task), _moment_qubits(task)
     total, rates = shots.weights.sum(), task.readout.rates(task.num_qubits)
     merged = merge_rows(shots)
@@ -66,7 +82,7 @@ def encode(task: Task, shots: Shots) -> Evidence:
     if task.prior.is_isotropic:
         # A random state of two qubits is far enough from I/4 for its direction to matter.
         if task.num_qubits <= 2 and not isinstance(task.prior, Depolarized):
-            _add_scores(parts, task, shots, rates)
+            _add_spurious_fits(parts, task, shots, rates)
     else:
         if isinstance(target, StabilizerState):
             parts.counts.append(tokens.check_counts(*count_checks(target, merged), merged.weights))
@@ -74,11 +90,6 @@ def encode(task: Task, shots: Shots) -> Evidence:
             _add_moments(parts, task, merged, qubits, rates)
         elif all(map(task.protocol.has_shadow, task.quantities)):
             _add_shadows(parts, task, shots)
-    if not parts.statistics:
-        raise InputError(
-            f"The network would see nothing of these shots: {task.protocol.name} has no shadow for the quantity, "
-            f"it involves more than {moments.MAX_MOMENT_QUBITS} qubits, and the prior has no target."
-        )
 
     def by_quantity(columns: list[Array]) -> Float[Array, "quantities columns"]:
         rows = len(task.quantities)
@@ -98,8 +109,8 @@ def _as_cells(shots: Shots, qubits: tuple[int, ...]) -> Shots:
 
 
 def _add_moments(parts: _Parts, task: Task, shots: Shots, qubits: tuple[int, ...], rates: np.ndarray) -> None:
-    shots, forms, target = _as_cells(shots, qubits), moments.quadratic_forms(task.quantities, qubits), _target(task)
-    (sums,), (counts,) = moments.string_sums(shots, rates[list(qubits)], shots.weights[None], shots.weights[None])
+    shots, forms, target = _as_cells(shots, qubits), quadratic_forms(task.quantities, qubits), _target(task)
+    sums, counts = (matmul(shots.weights, each) for each in moments.string_readings(shots, rates[list(qubits)]))
     guess: Array | float = 0.0
     if target is not None and len(qubits) == task.num_qubits:
         # The strings that were measured little are filled in from how well the others agree with the target.
@@ -118,25 +129,37 @@ def _add_moments(parts: _Parts, task: Task, shots: Shots, qubits: tuple[int, ...
     parts.statistics.append(parts.anchors[0][0])
 
 
-def _add_scores(parts: _Parts, task: Task, shots: Shots, rates: np.ndarray) -> None:
-    """Add the slope of the log-likelihood along each string, at the target with a few shares of white noise."""
-    qubits, target = tuple(range(task.num_qubits)), task.prior.target
+def _add_spurious_fits(parts: _Parts, task: Task, shots: Shots, rates: np.ndarray) -> None:
+    """Add rough fits of the spurious state ω, each at one share p of it.
+
+    A fit takes a few preconditioned steps toward the maximum of the likelihood times a power of det ω.
+    """
+    n, target = task.num_qubits, task.prior.target
     assert target is not None
-    shots, forms = _as_cells(shots, qubits), moments.quadratic_forms(task.quantities, qubits)
-    ratios = jnp.where(shots.weights > 0, likelihood_ratios(target, shots, rates), 1.0)
-    inverse = 1 / ((1 - _NOISE_SHARES[:, None]) * ratios[None] + _NOISE_SHARES[:, None])
-    scores, information = moments.string_sums(
-        shots, rates, shots.weights[None] * inverse, shots.weights[None] * inverse**2
-    )
-    ideal, others = dense.target_spectrum(target), (np.arange(4**task.num_qubits) > 0).astype(np.float32)
-    for share, score, precision in zip(_NOISE_SHARES, scores, information, strict=True):
-        variances = others / (precision + (4**task.num_qubits + 1) / share**2)
-        shifts = score * variances
-        parts.features.extend([matmul(forms.linear, shifts), matmul(forms.quadratic * ideal[None], shifts)])
-        for weights in (forms.quadratic, others, ideal**2):
-            parts.features.extend([jnp.sqrt(matmul(weights, shifts**2) + 1e-12), matmul(weights, variances)])
-        parts.features.append(matmul(ideal, shifts))
-    parts.statistics.append(forms.value(shifts))
+    qubits = tuple(range(n))
+    shots, forms = _as_cells(shots, qubits), quadratic_forms(task.quantities, qubits)
+    values = moments.string_readings(shots, rates)[0]
+    ideal, others = dense.target_spectrum(target), (np.arange(4**n) > 0).astype(np.float32)
+    shares, weights = _SPURIOUS_SHARES[:, None], shots.weights[None]
+    from_target = (1 - shares) * jnp.maximum(matmul(values, ideal), 0.0)[None]
+    variances = others[None] / (matmul(weights * (shares / (from_target + shares)) ** 2, values**2) + 4**n + 1)
+
+    def likelihoods(fits: Array) -> Array:
+        return from_target + shares * jnp.maximum(matmul(fits, values.T), 0.2)
+
+    def refine(_: Array, fits: Array) -> Array:
+        gradient = shares * matmul(weights / likelihoods(fits), values)
+        product = matmul((fits[:, :, None] * gradient[:, None]).reshape(len(fits), -1), moments.symmetric_products(n))
+        return fits + 0.55 * variances * (product - fits * (product[:, :1] + 4**n))
+
+    fits = jax.lax.fori_loop(0, _REFINEMENTS, refine, jnp.broadcast_to(1 - others, variances.shape))
+    shifts = fits * others[None]
+    quality = (weights * jnp.log(likelihoods(fits))).sum(axis=1) - 4**n * (shifts**2).sum(axis=1) / 2
+    parts.features.extend([*jnp.arcsinh(jnp.diff(quality) / 2), *matmul(shifts, ideal)])
+    parts.features.extend(matmul(shifts, (forms.linear + forms.quadratic * ideal[None]).T))
+    for group in (forms.quadratic.T, others, ideal**2):
+        parts.features.extend([*jnp.sqrt(matmul(shifts**2, group) + 1e-12), *matmul(variances, group)])
+    parts.statistics.append(forms.value(fits[-1]))
 
 
 def _add_shadows(parts: _Parts, task: Task, shots: Shots) -> None:

@@ -17,6 +17,7 @@ from jaxshadow.bayes.recipe import Recipe
 from jaxshadow.errors import InputError
 from jaxshadow.shadows.arrays import is_concrete
 from jaxshadow.shadows.estimators import Estimate
+from jaxshadow.shadows.quantities import Purity
 from jaxshadow.shadows.shots import Shots
 from jaxshadow.sim.task import Task
 
@@ -86,7 +87,7 @@ def _for_each_quantity(estimator: Estimator, shots: Shots, answer: Any) -> Any:
 @jax.jit(static_argnums=2)
 def _posterior(estimator: Estimator, shots: Shots, with_shadow: bool) -> Posterior:
     task = estimator.task
-    sizes = jnp.array([len(quantity.qubits) for quantity in task.quantities], jnp.float32)
+    sizes = jnp.array([len(q.qubits) if isinstance(q, Purity) else np.nan for q in task.quantities], jnp.float32)
 
     def answer(outputs: Array, inputs: Arrays, evidence: Evidence, member: Array) -> Posterior:
         atoms = estimator.model.posterior(outputs, estimator.constants, inputs, member)

@@ -32,6 +32,11 @@ class Model:
     experiments_per_design: ClassVar[int] = 1
     log_uniform_shots: ClassVar[bool] = False
 
+    @property
+    def examples_at_once(self) -> int:
+        """How many examples' activations fit a CPU's cache."""
+        return self.recipe.batch_size
+
     def encode(self, shots: Shots) -> Evidence:
         raise NotImplementedError
 

@@ -1,65 +1,27 @@
-"""What the shots say about each Pauli string of a few qubits, and through them about a quantity.
-
-Every quantity is a sum of the strings' expectations and their squares, so one network can serve many.
-"""
+"""What the shots say about each Pauli string of a few qubits, and through them about a quantity."""
 
 import functools
-from typing import NamedTuple
+import itertools
 
 import jax.numpy as jnp
 import numpy as np
+import stim
 from jaxtyping import Array, Float
 
 from jaxshadow.bayes.likelihood import readout_response
 from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import matmul
-from jaxshadow.shadows.quantities import Fidelity, Purity, Quantity
 from jaxshadow.shadows.shots import Shots
-
-MAX_MOMENT_QUBITS = 4
-
-
-class Forms(NamedTuple):
-    """Each quantity as linear · m + quadratic · m², for the expectations m of the strings."""
-
-    linear: Float[np.ndarray, "quantities strings"]
-    quadratic: Float[np.ndarray, "quantities strings"]
-
-    def value(self, means: Float[Array, " strings"]) -> Float[Array, " quantities"]:
-        return matmul(self.linear, means) + matmul(self.quadratic, means**2)
+from jaxshadow.sim.forms import Forms
 
 
-@functools.lru_cache(maxsize=16)
-def quadratic_forms(quantities: tuple[Quantity, ...], qubits: tuple[int, ...]) -> Forms:
-    """Express quantities over the strings of `qubits`, scaled so that each one's range is [0, 1]."""
-    size = len(qubits)
-    linear, quadratic = np.zeros((2, len(quantities), 4**size))
-    for row, quantity in enumerate(quantities):
-        if isinstance(quantity, Fidelity):
-            linear[row] = dense.target_spectrum(quantity.target) / 2**size
-        elif isinstance(quantity, Purity):
-            strings = dense.strings_on(tuple(map(qubits.index, quantity.qubits)), size)
-            quadratic[row, dense.string_index(strings)] = 2.0 ** -len(quantity.qubits)
-        else:
-            table = quantity.table(max(qubits) + 1)
-            table = table._replace(x=table.x[:, qubits], z=table.z[:, qubits])
-            linear[row, dense.string_index(table)] = quantity.coefficients
-        lower, upper = quantity.bounds
-        linear[row, 0] -= lower
-        linear[row], quadratic[row] = linear[row] / (upper - lower or 1), quadratic[row] / (upper - lower or 1)
-    return Forms(linear.astype(np.float32), quadratic.astype(np.float32))
+def string_readings(
+    shots: Shots, rates: Float[np.ndarray, "qubits 2"]
+) -> tuple[Float[Array, "rows strings"], Float[Array, "rows strings"]]:
+    """Return the eigenvalue that each row gives each string, and whether it measured it.
 
-
-def string_sums(
-    shots: Shots,
-    rates: Float[np.ndarray, "qubits 2"],
-    score_weights: Float[Array, "variants rows"],
-    information_weights: Float[Array, "variants rows"],
-) -> tuple[Float[Array, "variants strings"], Float[Array, "variants strings"]]:
-    """Return, for each string, the weighted sums of its eigenvalues and of the times it was measured.
-
-    Both are discounted for readout error, so that their ratio is corrected for it. Pauli shots must have one
-    row for each cell, as from `all_cells`.
+    Both are discounted for readout error, so that the ratio of their sums is corrected for it. Pauli shots
+    must have one row for each cell, as from `all_cells`.
     """
     n = shots.num_qubits
     contrast, offset = readout_response(rates)
@@ -68,20 +30,26 @@ def string_sums(
         letters = np.where(strings.x, strings.z, np.where(strings.z, 2, -1))[None]
         measured = codes[:, None] // 2 == letters
         readings = (contrast * (1 - 2 * (codes % 2) - offset))[:, None]
-        scores = np.where(letters < 0, 1, measured * readings).prod(axis=2).astype(np.float32)
-        information = np.where(letters < 0, 1, measured * contrast**2).prod(axis=2).astype(np.float32)
-        return matmul(score_weights, scores), matmul(information_weights, information)
+        values, discounts = (np.where(letters < 0, 1, measured * each).prod(axis=2) for each in (readings, contrast**2))
+        return jnp.asarray(values, jnp.float32), jnp.asarray(discounts, jnp.float32)
     index, sign = dense.measured_group(shots.rotations)
+    one_hot = index[..., None] == np.arange(4**n)[None, None]
     subsets = dense.to_bits(np.arange(2**n), n).astype(bool)
     readings = contrast[:, None] * ((1 - 2 * (shots.bits.T & 1)).astype(jnp.float32) - offset[:, None])
     values = sign * jnp.where(subsets[..., None], readings[None], 1.0).prod(axis=1)
-    discount = np.where(subsets, contrast**2, 1).prod(axis=1).astype(np.float32)[:, None]
-    one_hot = (index.reshape(-1, 1) == np.arange(4**n)[None]).astype(jnp.float32)
+    discounts = np.where(subsets, contrast**2, 1).prod(axis=1).astype(np.float32)[:, None]
+    return tuple(jnp.where(one_hot, each[..., None], 0.0).sum(axis=0) for each in (values, discounts))  # type: ignore[return-value]
 
-    def total(weights: Array, terms: Array | np.ndarray) -> Array:
-        return matmul((weights[:, None] * terms[None]).reshape(len(weights), -1), one_hot)
 
-    return total(score_weights, values), total(information_weights, discount)
+@functools.cache
+def symmetric_products(num_qubits: int) -> Float[np.ndarray, "strings*strings strings"]:
+    """Return the coefficient of each string in (PQ + QP)/2, for every pair of strings P and Q."""
+    table = dense.strings_at(np.arange(4**num_qubits), num_qubits)
+    strings = [stim.PauliString.from_numpy(xs=x, zs=z) for x, z in zip(table.x, table.z, strict=True)]
+    products = np.zeros((len(strings),) * 3, np.float32)
+    for (i, p), (j, q) in itertools.product(enumerate(strings), repeat=2):
+        products[i, j, i ^ j] = (p * q).sign.real
+    return products.reshape(-1, len(strings))
 
 
 def shrunk_means(

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int8, PRNGKeyArray
 
+from jaxshadow.bayes.likelihood import merge_rows
 from jaxshadow.bayes.model import Arrays, Evidence, Model
 from jaxshadow.bayes.posterior import Atoms
 from jaxshadow.errors import InputError
@@ -47,11 +48,17 @@ class PaperModel(Model):
     def _module(self) -> SetTransformer:
         return SetTransformer(self.recipe.architecture, outputs=1)
 
+    @property
+    def examples_at_once(self) -> int:
+        sizes = self.recipe.architecture
+        return max(1, 2**18 // (sizes.width * (self.task.max_shots + sizes.inducing_points)))
+
     def encode(self, shots: Shots) -> Evidence:
         (quantity,), protocol = self.task.quantities, self.task.protocol
         if not protocol.has_shadow(quantity):
             raise InputError(f"The {self.recipe.name} recipe needs a shadow estimate, and {protocol.name} gives none.")
         shadow = unchecked_shadow(quantity, shots, protocol).value
+        shots = merge_rows(shots)  # Attention over merged tokens gives the same result for less.
         shared = {"tokens": encode_shots(shots), "weights": shots.weights, "num_shots": shots.weights.sum()}
         return Evidence(shared, {"statistics": shadow[None, None]})
 

@@ -67,9 +67,9 @@ class Atoms:
         return Summary(mean, jnp.where(jnp.isnan(self.lower), jnp.nan, std), self.lower, self.upper)
 
     def entropy(self, num_qubits: Array | int) -> Summary:
-        """Summarise -log₂ of a purity of that many qubits."""
+        """Summarise -log₂ of a purity of that many qubits. NaN qubits, for another quantity, give NaN."""
 
         def bits(purity: Array) -> Array:
-            return jnp.clip(-jnp.log2(jnp.maximum(purity, 1e-37)), 0.0, num_qubits)
+            return jnp.clip(-jnp.log2(jnp.maximum(purity, 1e-37)), 0.0, num_qubits) + 0 * num_qubits
 
         return Atoms(bits(self.values), self.weights, bits(self.upper), bits(self.lower)).summary()

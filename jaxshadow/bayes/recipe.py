@@ -6,6 +6,7 @@ from typing import Any
 from jaxshadow.errors import InputError
 from jaxshadow.nn.set_transformer import Architecture
 from jaxshadow.sim.cost import experiment_cost
+from jaxshadow.sim.prior import Depolarized
 from jaxshadow.sim.task import Task
 
 RECIPES = ("default", "paper", "direct")
@@ -58,9 +59,12 @@ def recipe_for(task: Task, name: str = "default", depth: int | None = None, **ch
         raise InputError(f"The {name} recipe takes at most {most} quantities, but the task has {len(task.quantities)}.")
     if name == "default":
         affordable = int(_SIMULATION_BUDGET / experiment_cost(task)) // 2**13 * 2**13
-        size = min(max(affordable, _FEWEST_EXPERIMENTS), _MOST_EXPERIMENTS)
+        # Where the likelihood ratios say everything, the posterior is a far simpler function to learn.
+        is_simple = task.prior.is_isotropic and (task.num_qubits > 2 or isinstance(task.prior, Depolarized))
+        most = _MOST_EXPERIMENTS // 2 if is_simple else _MOST_EXPERIMENTS
+        size = min(max(affordable, _FEWEST_EXPERIMENTS), most)
         sizes = Architecture(width=32, inducing_points=8, encoder_blocks=0, decoder_blocks=0, head_layers=2)
-        recipe = Recipe(name, sizes, size, epochs=min(16, 2**21 // size), batch_size=256, learning_rate=4e-3)
+        recipe = Recipe(name, sizes, size, epochs=min(12, 4 * most // size), batch_size=256, learning_rate=4e-3)
     else:
         recipe = Recipe(name, Architecture(), num_experiments=10_000, epochs=10, batch_size=50, learning_rate=1e-4)
     changes = {"encoder_blocks": depth, "decoder_blocks": depth} | {k: v for k, v in changes.items() if v is not None}

@@ -21,9 +21,10 @@ from jaxshadow.sim.prior import Contaminated, Depolarized
 from jaxshadow.sim.readout import Readout
 from jaxshadow.sim.stabilizer_states import DepolarizedState, target_purity
 from jaxshadow.sim.task import Task
+from jaxshadow.stabilizer.generator import key_from_seed
 
 _GRID_POINTS = 256
-_PARTICLES = 2**17
+_PARTICLES, _PARTICLE_BLOCKS, _PARTICLES_PER_BIN = 2**17, 128, 128
 
 
 def reference_kind(task: Task) -> str | None:
@@ -103,15 +104,21 @@ def _by_particles(task: Task, shots: Shots) -> Atoms:
         state = task.prior.sample(key)
         return state.value(task.quantity, 2), state.expectations(dense.strings_at(np.arange(16), 2))
 
-    values, spectra = jax.vmap(particle)(jax.random.split(jax.random.key(0), _PARTICLES))
+    values, spectra = jax.vmap(particle)(jax.random.split(key_from_seed(jnp.zeros(2, jnp.uint32)), _PARTICLES))
     order = jnp.argsort(values)
     counts, effects = _two_qubit_effects(shots, 1 - 2 * float(task.readout.rates(2)[0, 0]))
-    log_probabilities = jnp.log(jnp.maximum(matmul(effects, spectra[order].T), 1e-12))
-    weights = jax.nn.softmax(matmul(counts.astype(jnp.float32), log_probabilities)).reshape(1024, -1)
-    values = values[order].reshape(weights.shape)
-    totals = weights.sum(axis=1)
-    means = jnp.where(totals > 1e-30, (weights * values).sum(axis=1) / totals, values.mean(axis=1))
-    return _from_sorted(means, totals)
+    values = values[order].reshape(_PARTICLE_BLOCKS, -1, _PARTICLES_PER_BIN)
+
+    def weigh(block: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+        values, spectra = block
+        log_weights = matmul(counts, jnp.log(jnp.maximum(matmul(effects, spectra.T), 1e-12)))
+        weights = jnp.exp(log_weights - log_weights.max()).reshape(values.shape)
+        return log_weights.max(), weights.sum(axis=1), (weights * values).sum(axis=1)
+
+    peaks, totals, sums = jax.lax.map(weigh, (values, spectra[order].reshape(_PARTICLE_BLOCKS, -1, 16)))
+    means = jnp.where(totals > 1e-30, sums / totals, values.mean(axis=2))
+    totals *= jnp.exp(peaks - peaks.max())[:, None]
+    return _from_sorted(means.reshape(-1), totals.reshape(-1) / totals.sum())
 
 
 def _two_qubit_effects(shots: Shots, contrast: float) -> tuple[Array, Float[np.ndarray, "effects 16"]]:
@@ -131,5 +138,6 @@ def _two_qubit_effects(shots: Shots, contrast: float) -> tuple[Array, Float[np.n
         shots = all_cells(histogram(shots), 2)
     index, sign = dense.measured_group(shots.rotations)
     first, second = (2 * index[s] + ((sign[s] < 0) ^ (shots.bits[:, bit] == 1)) for bit, s in ((0, 2), (1, 1)))
-    counts = jnp.zeros(len(effects), jnp.float32).at[jnp.asarray(lookup)[first, second]].add(shots.weights)
-    return counts, np.array(effects, np.float32)
+    distinct, which = np.unique(np.round(effects, 6).astype(np.float32), axis=0, return_inverse=True)
+    counts = jnp.zeros(len(distinct), jnp.float32).at[jnp.asarray(which[lookup])[first, second]].add(shots.weights)
+    return counts, distinct

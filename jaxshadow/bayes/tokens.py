@@ -5,6 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxshadow.shadows.arrays import matmul
+from jaxshadow.stabilizer.fusion import materialise
 
 RATIO_KNOTS = np.array([0, *2.0 ** np.arange(-6, 8)], np.float32)
 MEAN_KNOTS = np.linspace(-1, 1, 9, dtype=np.float32)
@@ -16,7 +17,7 @@ def soft_counts(
     values: Float[Array, " rows"], weights: Float[Array, " rows"], knots: Float[np.ndarray, " tokens"]
 ) -> Float[Array, " tokens"]:
     """Split each weight between the two knots around its value, so that counts are continuous in the values."""
-    values = jnp.clip(jnp.where(weights > 0, values, 0.0), knots[0], knots[-1])[None]
+    values = materialise(jnp.clip(jnp.where(weights > 0, values, 0.0), knots[0], knots[-1]))[None]
     gaps = np.pad(np.diff(knots), 1, mode="edge")[:, None]
     offsets = values - knots[:, None]
     return (jnp.maximum(1 - jnp.maximum(-offsets / gaps[:-1], offsets / gaps[1:]), 0.0) * weights[None]).sum(axis=1)

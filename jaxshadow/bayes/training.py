@@ -1,7 +1,7 @@
 """The training loop. It knows no prior, protocol or quantity: those are the model's."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +18,8 @@ from jaxshadow.bayes.model import Arrays
 from jaxshadow.bayes.recipe import Recipe, recipe_for
 from jaxshadow.errors import InputError
 from jaxshadow.sim.task import Task
+from jaxshadow.stabilizer.fusion import jit_quickly
+from jaxshadow.stabilizer.generator import key_from_seed, simulation_key
 
 _CALIBRATION_EXPERIMENTS = 2**18
 
@@ -43,9 +45,20 @@ def progress_bar(show: bool, label: str, total: int, unit: str, initial: int = 0
 def seed_of(key: PRNGKeyArray) -> np.ndarray:
     """Two words that stand for a key of either style and any generator."""
     try:
-        return np.asarray(jax.random.bits(key, (2,), jnp.uint32))
+        return np.asarray(jax.random.key_data(simulation_key(key)))
     except (TypeError, ValueError) as error:
         raise InputError(f"Expected one key such as `jax.random.key(0)`, but got {key!r}.") from error
+
+
+def _sum_in_parts(function: Callable[[Any], Any], batch: Any, most: int) -> Any:
+    """Add up a function over parts of a batch. On a CPU, parts that fit the cache run faster than the whole."""
+    size = len(jax.tree.leaves(batch)[0])
+    if size <= most or jax.default_backend() != "cpu":
+        return function(batch)
+    part = max(divisor for divisor in range(1, most + 1) if size % divisor == 0)
+    zero = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(function, batch))
+    parts = jax.tree.map(lambda leaf: leaf.reshape(-1, part, *leaf.shape[1:]), batch)
+    return jax.lax.scan(lambda total, part: (jax.tree.map(jnp.add, total, function(part)), None), zero, parts)[0]
 
 
 class Trainer:
@@ -102,24 +115,27 @@ class Trainer:
     def initial_state(self) -> TrainState:
         def start(seed: Array, constants: Arrays) -> tuple[Arrays, Any]:
             inputs = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape[2:], leaf.dtype), self._data[0])
-            params = self.model.init(jax.random.wrap_key_data(seed, impl="threefry2x32"), constants, inputs)
+            params = self.model.init(key_from_seed(seed), constants, inputs)
             return params, self.model.optimiser().init(params)
 
-        params, optimiser = devices.gather(jax.jit(start)(self._init_seed, self._constants))
+        params, optimiser = devices.gather(jit_quickly(start)(self._init_seed, self._constants))
         return TrainState(params, optimiser, np.full(self.model.recipe.epochs, np.nan, np.float32))
 
     def _epoch(self, learned: Any, constants: Arrays, data: Any, order: Array, columns: Array) -> Any:
         model, optimiser = self.model, self.model.optimiser()
         shares = (columns < model.recipe.batch_size).astype(jnp.float32) / model.recipe.batch_size
 
-        def batch_loss(params: Arrays, rows: Array) -> Array:
-            inputs, labels = jax.tree.map(lambda leaf: leaf[rows, jnp.arange(len(rows))], data)
+        def batch_loss(params: Arrays, inputs: Arrays, labels: Array, shares: Array) -> Array:
             outputs = jax.vmap(model.network, (None, None, 0))(params, constants, inputs)
             return (jax.vmap(model.loss)(outputs, inputs, labels) * shares).sum()
 
         def step(learned: Any, rows: Array) -> tuple[Any, Array]:
             params, optimiser_state = learned
-            loss, gradients = jax.lax.psum(jax.value_and_grad(batch_loss)(params, rows), devices.AXIS)
+            batch = (*jax.tree.map(lambda leaf: leaf[rows, jnp.arange(len(rows))], data), shares)
+            totals = _sum_in_parts(
+                lambda part: jax.value_and_grad(batch_loss)(params, *part), batch, model.examples_at_once
+            )
+            loss, gradients = jax.lax.psum(totals, devices.AXIS)
             updates, optimiser_state = optimiser.update(gradients, optimiser_state, params)
             return (optax.apply_updates(params, updates), optimiser_state), loss
 

@@ -1,5 +1,6 @@
 """The settings to measure, as circuits and as files. Qubit q is measured into bit q, and bit 0 is eigenvalue +1."""
 
+import csv
 import os
 import re
 from pathlib import Path
@@ -10,6 +11,10 @@ import stim
 
 from jaxshadow.errors import InputError
 from jaxshadow.io.atomic import write_atomically
+from jaxshadow.io.numpy_files import parse_npy
+from jaxshadow.io.sources import decode, naming, read_bytes
+from jaxshadow.limits import MAX_FILE_BYTES
+from jaxshadow.shadows.protocols import FixedPauli
 from jaxshadow.shadows.shots import BASIS_LETTERS, CliffordShots, PauliShots
 
 MAX_CIRCUITS = 100_000
@@ -113,6 +118,19 @@ def write_plan(rotations: Any, directory: str | os.PathLike[str]) -> Path:
             basis = (planned[row] + ord("X")).tobytes().decode() + "," if is_pauli else ""
             file.write(f"{row},{basis}{names[number]}.stim,{names[number]}.qasm\n".encode())
     return table
+
+
+def read_plan(directory: str | os.PathLike[str]) -> Int8[np.ndarray, "settings ..."]:
+    """Return the bases or tableaux that `write_plan` wrote, given its folder or its table."""
+    table = Path(directory) if Path(directory).is_file() else Path(directory) / "settings.csv"
+    with naming(table):
+        rows = list(csv.DictReader(decode(read_bytes(table, MAX_FILE_BYTES)).splitlines()))
+        if not rows or not {"basis", "stim"} & set(rows[0]):
+            raise InputError("This is not a plan: it has no rows under a `basis` or `stim` column.")
+        if "basis" in rows[0]:
+            return FixedPauli([row["basis"] for row in rows]).bases
+    with naming(tableaux := table.with_name("tableaux.npy")):
+        return _checked(parse_npy(read_bytes(tableaux, MAX_FILE_BYTES)))
 
 
 def _remove_plan(table: Path) -> None:

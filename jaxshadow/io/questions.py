@@ -103,6 +103,32 @@ def read_observables(path: FilePath, num_qubits: int) -> list[Expectation]:
         return observables
 
 
+def read_priorities(path: FilePath, num_qubits: int) -> list[float]:
+    """Return the priority for planning of each observable in a file: Huang's last number, or 1."""
+    with naming(path):
+        lines = _question_lines(path)
+        if huang.declared_width(lines[0][1]) is None:
+            return [1.0] * len(lines)
+        priorities = []
+        for number, line in _below_width(lines, num_qubits):
+            with at_line(number):
+                has_priority = huang.parse_observable(line, num_qubits)[1]
+                priorities.append(float(huang.split_words(line)[-1]) if has_priority else 1.0)
+        return priorities
+
+
+def read_matrix(path: FilePath, num_qubits: int, endian: Endian = "big") -> Expectation:
+    """Read a Hermitian matrix on all the measured qubits from a `.npy` file."""
+    with naming(path):
+        matrix = parse_npy(read_bytes(path, MAX_QUESTION_BYTES))
+        if matrix.shape != (2**num_qubits,) * 2:
+            raise InputError(
+                f"The matrix has shape {matrix.shape}, but {num_qubits} qubits are measured. "
+                "Select the qubits that it acts on."
+            )
+        return Expectation(matrix, endian=endian)
+
+
 def read_subsystems(path: FilePath, num_qubits: int) -> list[Purity]:
     """Read Huang's `subsystems.txt`: the number of qubits, then each subsystem's size and qubits."""
     with naming(path):

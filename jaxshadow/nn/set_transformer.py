@@ -70,7 +70,7 @@ class SetTransformer(nn.Module):
             hidden = (hidden - pool(typical_weights)) * pooled_gain
         hidden += linear(context[None], sizes.width, "context")
         for index in range(sizes.decoder_blocks):
-            hidden = AttentionBlock(sizes.width, sizes.heads, name=f"decoder_{index}")(hidden, hidden, jnp.ones(1))
+            hidden = AttentionBlock(sizes.width, sizes.heads, name=f"decoder_{index}")(hidden, hidden)
         for index in range(sizes.head_layers):
             hidden = nn.silu(linear(hidden, sizes.head_width, f"head_{index}", gain=2.0))
-        return linear(hidden[0], self.outputs, "output", self.output_gain)
+        return linear(hidden, self.outputs, "output", self.output_gain)[0]

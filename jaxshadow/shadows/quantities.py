@@ -55,7 +55,10 @@ class Purity:
 
 @dataclasses.dataclass(frozen=True)
 class Expectation:
-    """tr(ρ O) for a sum of Pauli strings, such as "0.5 X0 Y1 - Z2"."""
+    """tr(ρ O) for a sum of Pauli strings, such as "0.5 X0 Y1 - Z2".
+
+    It also takes the operators of stim, Qiskit, PennyLane and Cirq, and a small Hermitian matrix on `qubits`.
+    """
 
     terms: Terms
     name = "expectation"

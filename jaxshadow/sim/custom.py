@@ -16,6 +16,7 @@ from jaxshadow.shadows.targets import Target, as_target, check_dense
 from jaxshadow.sim.dense_states import SpectrumState
 from jaxshadow.sim.prior import Prior
 from jaxshadow.sim.state import State
+from jaxshadow.stabilizer.generator import standard_key
 
 _CHECKED_DRAWS = 16
 
@@ -47,6 +48,12 @@ class Custom(Prior):
             function=function, label=label, size=size, target=target, fingerprint=tuple(fingerprint.tolist())
         )
 
+    @classmethod
+    def without_function(cls, label: str, size: int, target: Target | None, fingerprint: tuple[float, ...]) -> "Custom":
+        prior = object.__new__(cls)
+        prior.__dict__.update(function=None, label=label, size=size, target=target, fingerprint=fingerprint)
+        return prior
+
     @property
     def num_qubits(self) -> int:
         return self.size
@@ -57,7 +64,7 @@ class Custom(Prior):
                 f"The prior `{self.label}` is your own function, which is not saved with an estimator. "
                 "To simulate from it, pass it again: `js.load(path, prior=function)`."
             )
-        return SpectrumState(dense.spectrum(jnp.asarray(self.function(key), jnp.complex64)))
+        return SpectrumState(dense.spectrum(jnp.asarray(self.function(standard_key(key)), jnp.complex64)))
 
     def digest(self) -> str:
         """A hash of the traced program, which tells apart functions that differ only in rare draws."""

@@ -11,6 +11,7 @@ from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import map_rows, matmul
 from jaxshadow.shadows.targets import Target
 from jaxshadow.sim.state import State, choose
+from jaxshadow.stabilizer.fusion import materialise
 from jaxshadow.stabilizer.paulis import PauliTable
 from jaxshadow.stabilizer.random import random_bits
 
@@ -108,7 +109,7 @@ def mixture(vectors: Complex[Array, "members dim"], white: Float[Array, ""] | fl
 
 def gaussian_vectors(key: PRNGKeyArray, members: int, dim: int) -> Complex[Array, "members dim"]:
     """Draw a Ginibre matrix of norm 1."""
-    vectors = jax.lax.complex(*jax.random.normal(key, (2, members, dim), jnp.float32))
+    vectors = jax.lax.complex(*materialise(jax.random.normal(key, (2, members, dim), jnp.float32)))
     return vectors * jax.lax.rsqrt(_norm_squared(vectors).sum())
 
 
@@ -134,7 +135,7 @@ def _collapse_qubits(
         turned = jnp.where(basis == 1, -1j * one, one)
         plus, minus = jnp.where(basis == 2, zero, zero + turned), jnp.where(basis == 2, one, zero - turned)
         bit = uniforms[:, qubit] * (_norm_squared(plus) + _norm_squared(minus)) < _norm_squared(minus)
-        vectors = jnp.where(bit[:, None], minus, plus)
+        bit, vectors = materialise((bit, jnp.where(bit[:, None], minus, plus)))
         bits.append(bit)
     return jnp.stack(bits, axis=1).astype(jnp.int8)
 

@@ -17,6 +17,7 @@ from jaxshadow.shadows.targets import StabilizerState, Target, pauli_table
 from jaxshadow.sim.dense_states import SpectrumState
 from jaxshadow.sim.state import State
 from jaxshadow.stabilizer.checks import satisfy
+from jaxshadow.stabilizer.fusion import materialise
 from jaxshadow.stabilizer.paulis import PauliTable
 from jaxshadow.stabilizer.planes import num_words, unpack
 from jaxshadow.stabilizer.random import random_bits
@@ -29,9 +30,9 @@ def measure_target(target: Target, key: PRNGKeyArray, rotations: Int8[Array, "sh
     if target.is_ghz and rotations.ndim == 2:
         # The Z outcomes share one coin. The others are fair, but for the parity of an X/Y stabilizer.
         coins = random_bits(key, num_shots, n + 1)
-        bits = jnp.where(rotations == 2, coins[:, n:], coins[:, :n])
+        bits = materialise(jnp.where(rotations == 2, coins[:, n:], coins[:, :n]))
         counts = ghz_counts(PauliShots.unchecked(rotations, bits, None, None, None))
-        wrong = counts.checks_phase & (counts.phase_sign < 0)
+        wrong = materialise(counts.checks_phase & (counts.phase_sign < 0))
         return bits ^ (wrong[:, None] & (jnp.arange(n) == 0)[None]).astype(jnp.int8)
     coins = jax.random.bits(key, (n, num_words(num_shots)), jnp.uint32)
     return unpack(satisfy(target_checks(target, rotations), coins), num_shots)

@@ -16,10 +16,14 @@ from jaxshadow.shadows.protocols import Protocol, check_protocol
 from jaxshadow.shadows.quantities import Purity, Quantity, check_quantity
 from jaxshadow.shadows.shots import Shots
 from jaxshadow.sim.custom import Custom
+from jaxshadow.sim.dense_states import SpectrumState
+from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
 from jaxshadow.sim.noisy_circuit import NoisyCircuit
 from jaxshadow.sim.prior import Prior
 from jaxshadow.sim.readout import Readout, ReadoutModel, as_readout, flip_bits
 from jaxshadow.sim.state import State
+from jaxshadow.stabilizer.fusion import materialise
+from jaxshadow.stabilizer.generator import simulation_key
 
 
 def as_prior(prior: Any) -> Prior:
@@ -101,9 +105,19 @@ class Task:
 
     @property
     def asks_purity(self) -> bool:
-        return all(isinstance(quantity, Purity) for quantity in self.quantities)
+        return any(isinstance(quantity, Purity) for quantity in self.quantities)
+
+    def __str__(self) -> str:
+        shots = self.max_shots if self.min_shots == self.max_shots else f"{self.min_shots} to {self.max_shots}"
+        readout = f"; readout error {self.readout}" if self.has_readout_error else ""
+        asked = ", ".join(map(str, self.quantities))
+        return f"Task: {asked} from {shots} {self.protocol.name} shots of {self.num_qubits} qubits{readout}\nPrior {self.prior}"
 
     def true_values(self, state: State) -> Float[Array, " quantities"]:
+        if len(self.quantities) > 1 and isinstance(state, SpectrumState) and self.num_qubits <= MAX_FORM_QUBITS:
+            forms = quadratic_forms(self.quantities, tuple(range(self.num_qubits)))
+            low, high = np.array([quantity.bounds for quantity in self.quantities], np.float32).T
+            return low + (high - low) * forms.value(state.spectrum)
         return jnp.stack([state.value(quantity, self.num_qubits) for quantity in self.quantities])
 
     def as_asked(self, values: Any) -> Any:
@@ -116,12 +130,13 @@ def run_experiment(
 ) -> tuple[Shots, Float[Array, " quantities"]]:
     """Draw a state and measure it in the first `num_shots` of these settings."""
     state_key, outcome_key, rate_key, flip_key = jax.random.split(key, 4)
+    rotations = materialise(rotations)
     state = task.prior.sample(state_key)
     bits = state.measure(outcome_key, rotations)
     if task.has_readout_error:
         bits = flip_bits(flip_key, bits, task.readout.draw(rate_key, task.num_qubits))
     mask, counts = jnp.arange(len(bits)) < num_shots, jnp.ones(len(bits), jnp.int32)
-    return task.protocol.shots_type.unchecked(rotations, bits, mask, counts, None), task.true_values(state)
+    return task.protocol.shots_type.unchecked(rotations, materialise(bits), mask, counts, None), task.true_values(state)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -130,7 +145,7 @@ def simulate(task: Task, key: PRNGKeyArray) -> tuple[Shots, Float[Array, "..."]]
 
     For a range of shots, the number is uniform in it, and the rows are padded to the most and masked.
     """
-    setting_key, count_key, key = jax.random.split(key, 3)
+    setting_key, count_key, key = jax.random.split(simulation_key(key), 3)
     rotations = task.protocol.draw(setting_key, task.max_shots, task.num_qubits)
     num_shots: Any = task.max_shots
     if task.min_shots < task.max_shots:

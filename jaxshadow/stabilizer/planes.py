@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int8, Shaped, UInt32
 
+from jaxshadow.stabilizer.fusion import materialise
+
 WORD_BITS = 32
 ONES = np.uint32(0xFFFFFFFF)
 _CPU_CHUNK_WORDS = 2**16  # The working set of a kernel stays within the L2 cache.
@@ -34,15 +36,15 @@ def pack(bits: Shaped[Array, "shots *rest"]) -> UInt32[Array, "*rest words"]:
     padded = jnp.pad(bits, [(0, lanes * words - num_shots)] + [(0, 0)] * len(rest))
     by_lane = padded.reshape(lanes, words, *rest)
     shifted = ((by_lane[lane].astype(jnp.uint32) & 1) << lane for lane in range(lanes))
-    return jnp.moveaxis(jax.lax.optimization_barrier(functools.reduce(operator.or_, shifted)), 0, -1)
+    return jnp.moveaxis(materialise(functools.reduce(operator.or_, shifted)), 0, -1)
 
 
 def unpack(planes: UInt32[Array, "*rest words"], num_shots: int) -> Int8[Array, "shots *rest"]:
     *rest, words = planes.shape
     lanes = -(-num_shots // words)
     shifts = np.arange(lanes, dtype=np.uint32).reshape(lanes, *[1] * planes.ndim)
-    # The barrier keeps the transpose on the packed words, which are 32 times fewer.
-    by_word = jax.lax.optimization_barrier(jnp.moveaxis(planes, -1, 0))
+    # This keeps the transpose on the packed words, which are 32 times fewer.
+    by_word = materialise(jnp.moveaxis(planes, -1, 0))
     return ((by_word[None] >> shifts) & 1).astype(jnp.int8).reshape(lanes * words, *rest)[:num_shots]
 
 
@@ -67,7 +69,7 @@ def first_set(planes: UInt32[Array, "terms words"]) -> UInt32[Array, "terms word
 
     seen, distance = planes, 1
     while distance < len(planes):
-        seen = jax.lax.optimization_barrier(seen | shifted(seen, distance))
+        seen = seen | shifted(seen, distance)
         distance *= 2
     return planes & ~shifted(seen, 1)
 

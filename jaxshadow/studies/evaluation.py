@@ -19,6 +19,8 @@ from jaxshadow.shadows.quantities import Expectation
 from jaxshadow.shadows.shots import Shots
 from jaxshadow.sim.cost import experiment_cost
 from jaxshadow.sim.task import Task, run_experiment
+from jaxshadow.stabilizer.fusion import jit_quickly
+from jaxshadow.stabilizer.generator import key_from_seed
 
 Scores = dict[str, dict[str, float]]
 _EVALUATION_STREAM = 0x7E57  # Keeps test experiments apart from the training data of the same seed.
@@ -39,13 +41,15 @@ class Evaluation:
             raise InputError("Evaluation takes an estimator of one quantity, but this one has a list of them.")
         self._has_reference = with_reference and reference_kind(task) is not None
         self._chunk = int(np.clip(_COST_AT_ONCE / experiment_cost(task), 10, 250)) // 10 * 10
-        self._run: Callable[..., Any] = jax.jit(self._run_chunk)
+        if self._has_reference and reference_kind(task) == "importance_sampled" and task.max_shots <= 1000:
+            self._chunk = 2000  # Each call draws the reference's particles again.
+        self._run: Callable[..., Any] = jit_quickly(self._run_chunk)
 
     def _run_chunk(self, estimators: dict[str, Estimator], seed: Array, start: Array, shots_range: Array) -> Any:
         task = self.task
 
         def one(number: Array) -> Any:
-            key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), number)
+            key = jax.random.fold_in(key_from_seed(seed), number)
             setting_key, count_key, key = jax.random.split(key, 3)
             num_shots: Any = task.max_shots
             if task.min_shots < task.max_shots:

@@ -1,0 +1,9 @@
+"""The fidelity of a depolarised GHZ state, from the GHZ scheme's Pauli measurements."""
+
+from ml_collections import ConfigDict
+
+from jaxshadow.cli.config import base_config
+
+
+def get_config() -> ConfigDict:
+    return base_config(problem="dfe", measurement="pauli", num_qubits=3, num_shots=100)

@@ -1,0 +1,124 @@
+"""The one-liner: everything that a record says about some quantities."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxshadow.analysis.results import Belief, Report, Result
+from jaxshadow.errors import InputError
+from jaxshadow.io.interop import as_shots
+from jaxshadow.shadows.design import Design, recognise
+from jaxshadow.shadows.estimate import Estimate
+from jaxshadow.shadows.protocols import Protocol
+from jaxshadow.shadows.quantities import Fidelity, Quantity, check_quantity
+from jaxshadow.shadows.report import ClassicalResult, classical_report
+from jaxshadow.shadows.shots import check_one_experiment
+from jaxshadow.shadows.stability import settings_disagree
+from jaxshadow.sim.readout import as_readout
+
+if TYPE_CHECKING:
+    from jaxshadow.bayes.estimator import Estimator
+
+_CONFLICT = (
+    "The data contradict the prior, so do not trust the posterior: go by the classical estimate. "
+    "Check the target and the readout error, or use a broader prior."
+)
+
+
+def estimate(quantity: Quantity, shots: Any, **options: Any) -> Result:
+    """Return the classical estimates and the posterior of one quantity. The options are those of `analyse`."""
+    return analyse([quantity], shots, **options).results[0]
+
+
+def analyse(
+    quantities: Iterable[Quantity],
+    shots: Any,
+    *,
+    prior: Any = None,
+    model: "Estimator | None" = None,
+    bayes: bool = True,
+    protocol: Protocol | None = None,
+    readout_error: Any = None,
+    groups: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> Report:
+    """Estimate several quantities from one record. An estimator is fitted to the question if none is cached.
+
+    Args:
+        quantities: what to estimate.
+        shots: our shots, or an object of another library that names its own convention.
+        prior: a prior, its name, a noisy stim circuit or a function. None is the broad prior.
+        model: a trained estimator to use in place of a prior.
+        bayes: False gives the classical estimates alone.
+        protocol: how the settings were chosen. None recognises that from the record.
+        readout_error: a rate, one for each qubit, or a readout model.
+        groups: take the shadow as a median of this many means.
+        seed: of the fit.
+        progress: show a progress bar on standard error while fitting.
+    """
+    asked, shots = list(quantities), as_shots(shots)
+    check_one_experiment(shots)
+    if bayes:
+        from jaxshadow.analysis import bayesian  # Brings in Flax and Optax, which classical estimates can skip.
+    if bayes and model is not None:
+        if prior is not None or readout_error is not None:
+            raise InputError("A model has its own prior and readout error, so neither can be given with it.")
+        design = bayesian.design_for_model(model, shots, protocol)
+        readout_error = model.task.readout if model.task.has_readout_error else None
+    for quantity in asked or [None]:  # type: ignore[list-item]
+        check_quantity(quantity, shots.num_qubits)
+    if not bayes or model is None:
+        design = recognise(shots, [quantity.target for quantity in asked if isinstance(quantity, Fidelity)], protocol)
+    readout = None if readout_error is None else as_readout(readout_error)
+    rates = None if readout is None else readout.rates(shots.num_qubits)
+    if rates is not None and not rates.any():
+        readout = rates = None
+    classical = classical_report(asked, design, rates, groups)
+    beliefs: list[Any] = [None] * len(asked)
+    if bayes and model is not None:
+        beliefs = bayesian.beliefs_of_model(asked, design, model)
+    elif bayes:
+        plain = classical if groups is None else classical_report(asked, design, rates)
+        beliefs = bayesian.beliefs_under_prior(asked, design, plain, prior, readout, seed, progress)
+    disagreement = settings_disagree(design.shots)
+    shared = (*design.warnings, *([disagreement.message] if disagreement else []))
+    results = tuple(
+        _result(*parts, design, disagreement is not None, shared)
+        for parts in zip(asked, classical, beliefs, strict=True)
+    )
+    own = [f"{r.asked}: {text}" if len(asked) > 1 else text for r in results for text in r.warnings[len(shared) :]]
+    return Report(
+        shots.num_qubits,
+        shots.num_shots,
+        design.protocol.name,
+        design.description,
+        None if readout is None else str(readout),
+        disagreement is not None,
+        (*shared, *own),
+        results,
+    )
+
+
+def _result(
+    quantity: Quantity,
+    classical: ClassicalResult,
+    belief: Belief | str | None,
+    design: Design,
+    disagree: bool,
+    shared_warnings: tuple[str, ...],
+) -> Result:
+    warnings, posterior, prior, curves = list(shared_warnings), None, None, None
+    if isinstance(belief, Belief):
+        posterior, prior, curves, notes = belief
+        warnings += [_CONFLICT] * bool(posterior.conflict) + list(notes)
+        shadow = classical.shadow or Estimate(math.nan, math.nan)  # type: ignore[arg-type]
+        posterior = dataclasses.replace(posterior, shadow=shadow, conflict=np.bool_(posterior.conflict or disagree))  # type: ignore[arg-type]
+    warnings += [belief] if isinstance(belief, str) else []
+    estimates = (classical.shadow, classical.corrected, classical.matched, classical.pooled)
+    return Result(
+        quantity, *estimates, posterior, prior, design.protocol.name, disagree, (*warnings, *classical.warnings), curves
+    )

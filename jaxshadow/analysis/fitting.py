@@ -1,0 +1,122 @@
+"""Posteriors from networks that are fitted on the spot, to the settings that a record really has."""
+
+import collections
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import scipy.special
+
+from jaxshadow.analysis.choice import Question
+from jaxshadow.analysis.results import Belief, Curves
+from jaxshadow.bayes import mixture
+from jaxshadow.bayes.estimator import Estimator
+from jaxshadow.bayes.likelihood import all_cells
+from jaxshadow.bayes.recipe import MAX_QUANTITIES
+from jaxshadow.io.cache import cached_fit
+from jaxshadow.shadows.design import Design, fixed_protocol, restrict
+from jaxshadow.shadows.protocols import FixedPauli, Protocol
+from jaxshadow.shadows.quantities import Purity
+from jaxshadow.shadows.shots import PauliShots, Shots
+from jaxshadow.sim.broad import MAX_STATE_QUBITS
+from jaxshadow.sim.cost import experiment_cost
+from jaxshadow.sim.designs import OneOf, Repeated
+from jaxshadow.sim.readout import Readout, ReadoutModel
+from jaxshadow.sim.task import Task
+
+_SHOTS_CAPS = (10_000, 5_000, 2_000, 1_000)
+_COST_CAP = 600.0
+
+
+def shots_cap(question: Question, protocol: Protocol) -> int:
+    """The most shots that are worth simulating for each training experiment."""
+    tasks = (Task(question.prior, protocol, question.quantity, cap) for cap in _SHOTS_CAPS)
+    return next((task.max_shots for task in tasks if experiment_cost(task) <= _COST_CAP), _SHOTS_CAPS[-1])
+
+
+def _as_fixed(shots: Shots) -> FixedPauli:
+    """Sorted, so that the order of the rows changes neither the fit nor its place in the cache."""
+    assert isinstance(shots, PauliShots)
+    found = fixed_protocol(shots)
+    return FixedPauli(*zip(*sorted(zip(found.settings, found.counts, strict=True)), strict=True))
+
+
+def _training_protocol(design: Design) -> Protocol:
+    shots = design.shots
+    is_small = isinstance(shots, PauliShots) and shots.num_qubits <= MAX_STATE_QUBITS
+    if isinstance(design.protocol, FixedPauli) or (design.repeated and is_small):
+        return _as_fixed(shots)
+    if design.repeated:
+        draws = np.unique(np.asarray(shots.setting), return_inverse=True)[1]
+        sizes = np.bincount(draws, np.where(shots.mask, shots.counts, 0)).astype(int)
+        return Repeated(design.protocol, tuple(sorted(sizes[sizes > 0].tolist())))
+    return design.protocol
+
+
+def _network_input(shots: Shots) -> Shots:
+    """Few-qubit records all take one shape, so that they share one compilation."""
+    if isinstance(shots, PauliShots) and shots.num_qubits <= MAX_STATE_QUBITS:
+        mask, n = np.asarray(shots.mask), shots.num_qubits
+        cells = (2 * np.asarray(shots.bases) + np.asarray(shots.bits))[mask] @ 6 ** np.arange(n)[::-1]
+        return all_cells(np.bincount(cells, np.asarray(shots.counts)[mask], 6**n).astype(np.int32), n)
+    return shots.unchecked(shots.rotations, shots.bits, shots.mask, shots.counts, None)
+
+
+def thinned(design: Design, num_shots: int) -> Design:
+    """Return a seeded random choice of the shots."""
+    shots = design.shots
+    counts = np.where(shots.mask, shots.counts, 0)
+    chosen = np.random.default_rng(0).choice(counts.sum(), num_shots, replace=False)
+    rows, kept = np.unique(np.searchsorted(counts.cumsum(), chosen, side="right"), return_counts=True)
+    shots = jax.tree.map(lambda part: np.asarray(part)[rows], shots)
+    shots = shots.unchecked(shots.rotations, shots.bits, shots.mask, kept.astype(np.int32), shots.setting)
+    protocol = design.protocol if design.protocol.is_random else _as_fixed(shots)
+    return dataclasses.replace(design, shots=shots, protocol=protocol)
+
+
+def fitted_beliefs(
+    questions: Sequence[Question], design: Design, readout: ReadoutModel | None, seed: int, progress: bool
+) -> list[Belief]:
+    """Questions with the same prior and readout error share one network, whichever qubits they are about."""
+    parts = {qubits: restrict(design, qubits) for qubits in {question.qubits for question in questions}}
+    protocols = {qubits: _training_protocol(part) for qubits, part in parts.items()}
+    groups = collections.defaultdict(list)
+    for question in questions:
+        groups[question.prior, (readout or Readout(0.0)).select(question.qubits)].append(question)
+    beliefs = {}
+    for (prior, errors), members in groups.items():
+        protocol, *others = {protocols[question.qubits] for question in members}
+        if others:
+            lists = {_as_fixed(parts[question.qubits].shots) for question in members}
+            protocol = OneOf(tuple(sorted(lists, key=lambda listed: (listed.settings, listed.counts))))
+        distinct = sorted({question.quantity for question in members}, key=repr)
+        for start in range(0, len(distinct), MAX_QUANTITIES):
+            asked = distinct[start : start + MAX_QUANTITIES]
+            task = Task(prior, protocol, asked if len(asked) > 1 else asked[0], design.shots.num_shots, errors)
+            estimator = cached_fit(task, seed, progress)
+            for qubits in {question.qubits for question in members}:
+                answers = estimator_beliefs(estimator, _network_input(parts[qubits].shots))
+                beliefs |= {Question(q, qubits, prior): belief for q, belief in zip(asked, answers, strict=True)}
+    return [beliefs[question] for question in questions]
+
+
+def estimator_beliefs(estimator: Estimator, shots: Shots) -> list[Belief]:
+    """Return what an estimator believes of each of its quantities."""
+    task, posteriors = estimator.task, jax.device_get(estimator.posterior(shots, with_shadow=False))
+
+    def prior_cdf(member: int, values: np.ndarray) -> np.ndarray:
+        return np.interp(values, np.asarray(estimator.constants["table"])[member], scipy.special.ndtr(mixture.SCORES))
+
+    def posterior_cdf(member: int, values: np.ndarray) -> np.ndarray:
+        return np.atleast_2d(estimator.cdf(shots, values))[member]
+
+    beliefs = []
+    for member, quantity in enumerate(task.quantities):
+        posterior = jax.tree.map(lambda leaf, member=member: np.atleast_1d(leaf)[member], posteriors)
+        if not isinstance(quantity, Purity):
+            posterior = dataclasses.replace(posterior, entropy=None)
+        curves = Curves(functools.partial(prior_cdf, member), functools.partial(posterior_cdf, member))
+        beliefs.append(Belief(posterior, str(task.prior), curves if estimator.recipe.name == "default" else None))
+    return beliefs

@@ -1,0 +1,127 @@
+"""The posterior from a record so long that its classical estimate is Gaussian and says nearly all there is.
+
+The prior's distribution of the quantity is multiplied by that estimate's likelihood. No network is needed,
+and the posterior meets the classical estimate as the record grows.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.special
+from jaxtyping import Float
+
+from jaxshadow.analysis.choice import Question
+from jaxshadow.analysis.results import Belief, Curves
+from jaxshadow.bayes.alarm import FALSE_ALARMS
+from jaxshadow.bayes.posterior import INTERVAL, Atoms, Posterior, Summary
+from jaxshadow.shadows import dense
+from jaxshadow.shadows.design import Design
+from jaxshadow.shadows.estimate import Estimate
+from jaxshadow.shadows.matched import fewest_measurements
+from jaxshadow.shadows.protocols import RandomPauli
+from jaxshadow.shadows.quantities import Fidelity, Purity, Quantity
+from jaxshadow.shadows.report import ClassicalResult, classical_report
+from jaxshadow.sim.broad import Broad, BroadState
+from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
+from jaxshadow.sim.prior import Prior
+from jaxshadow.sim.readout import Readout, ReadoutModel
+from jaxshadow.stabilizer.fusion import jit_quickly
+from jaxshadow.stabilizer.generator import key_from_seed
+
+_FEWEST_READINGS = 30  # Of each string, or independent settings, for a Gaussian likelihood.
+_READOUT_DRAWS = 32
+_PRIOR_DRAWS = 8192
+_LEVELS = scipy.special.ndtr(np.linspace(-3.5, 3.5, 29))
+_GRID = 4001
+_FLOOR = 0.01  # Of a broad prior, spread evenly: its draws do not reach the ends of every range.
+
+
+def gaussian_source(quantity: Quantity, design: Design, result: ClassicalResult, corrects: bool) -> str | None:
+    """Name the classical estimate whose error is Gaussian here, if there is one."""
+    if result.matched is not None and fewest_measurements(quantity, design.shots) >= _FEWEST_READINGS:
+        return "matched"
+    name, setting = "corrected" if corrects else "shadow", design.shots.setting
+    enough = setting is None or len(np.unique(setting)) >= _FEWEST_READINGS
+    # The snapshots of these protocols have a bounded variance; those of random Paulis do not.
+    is_tame = isinstance(quantity, Fidelity) and not isinstance(design.protocol, RandomPauli)
+    return name if is_tame and enough and getattr(result, name) is not None else None
+
+
+def readout_variants(
+    quantities: Sequence[Quantity], design: Design, readout: ReadoutModel | None
+) -> list[list[ClassicalResult]]:
+    """Return the classical results at each of several plausible readout errors."""
+    if readout is None or isinstance(readout, Readout) or not quantities:
+        return []
+    keys = jax.random.split(jax.random.key(0), _READOUT_DRAWS)
+    rates = np.asarray(jax.jit(jax.vmap(lambda key: readout.draw(key, design.shots.num_qubits)))(keys))
+    return [classical_report(quantities, design, each) for each in rates]
+
+
+@functools.lru_cache(maxsize=8)
+def _prior_draws(prior: Prior, quantity: Quantity | None) -> Float[np.ndarray, "draws ..."]:
+    """Draw a quantity, or for None the expectations of all Pauli strings."""
+
+    def draw(key: jax.Array) -> jax.Array:
+        state, n = prior.sample(key), prior.num_qubits
+        return state.value(quantity, n) if quantity else state.expectations(dense.strings_at(np.arange(4**n), n))
+
+    def draws(seed: jax.Array) -> jax.Array:
+        return jax.lax.map(draw, jax.random.split(key_from_seed(seed), _PRIOR_DRAWS), batch_size=16)
+
+    return np.asarray(jit_quickly(draws)(jnp.zeros(2, jnp.uint32)), float)
+
+
+def _prior_quantiles(prior: Prior, quantity: Quantity) -> Float[np.ndarray, " levels"]:
+    if isinstance(prior, Broad) and quantity == Fidelity(prior.target):
+        return 1 - (1 - _LEVELS) ** 2
+    if isinstance(quantity, Fidelity) or prior.num_qubits > MAX_FORM_QUBITS:
+        return np.quantile(_prior_draws(prior, quantity), _LEVELS)
+    spectra, (low, high) = _prior_draws(prior, None), quantity.bounds
+    (linear,), (quadratic,) = quadratic_forms((quantity,), tuple(range(prior.num_qubits)))
+    return low + (high - low) * np.quantile(spectra @ linear + spectra**2 @ quadratic, _LEVELS)
+
+
+@jax.jit
+def _summaries(atoms: Atoms, num_qubits: int) -> tuple[Summary, Summary]:
+    return atoms.summary(), atoms.entropy(num_qubits)
+
+
+def gaussian_belief(question: Question, estimates: Sequence[Estimate], num_shots: int) -> Belief:
+    """`estimates` has one entry, or one for each plausible readout error."""
+    quantity, prior = question.quantity, question.prior
+    low, high = quantity.bounds
+    quantiles = _prior_quantiles(prior, quantity).clip(low, high)
+    floor = _FLOOR if isinstance(prior, Broad | BroadState) and high > low else 0.0
+    centres = np.array([estimate.value for estimate in estimates], float)
+    # A record without one failure has no scatter, and still leaves room for about three.
+    errors = np.fmax([estimate.stderr for estimate in estimates], max(1.5 * (high - low) / num_shots, 1e-12))
+    errors = np.hypot(errors, 0.5 * centres.std())
+
+    def prior_cdf(values: np.ndarray) -> np.ndarray:
+        even = ((values - low) / (high - low or 1)).clip(0, 1)
+        return (1 - floor) * np.interp(values, quantiles, _LEVELS) + floor * even
+
+    first, last = (low, high) if floor else (quantiles[0], quantiles[-1])
+    inside, reach = centres.clip(first, last), 8 * errors.max()
+    edges = np.linspace(max(first, inside.min() - reach), min(last, inside.max() + reach), _GRID)
+    values = (edges[1:] + edges[:-1]) / 2
+    log_likelihood = scipy.special.logsumexp(
+        -(((values[:, None] - centres) / errors) ** 2) / 2 - np.log(errors), axis=1
+    )
+    weights = scipy.special.softmax(log_likelihood + np.log(np.diff(prior_cdf(edges)).clip(1e-300)))
+    cumulative = np.append(0, weights.cumsum())
+    atoms = Atoms(values, weights, *np.interp(INTERVAL, cumulative, edges))  # type: ignore[arg-type]
+    # The estimate's distribution under the prior is that of the quantity, blurred by the estimate's error.
+    plausible = np.interp((np.arange(1000) + 0.5) / 1000, _LEVELS, quantiles)
+    below = scipy.special.ndtr((centres - plausible[:, None]) / errors).mean()
+    surprise = min(below, 1 - below) < FALSE_ALARMS / 2
+    impossible = np.all(np.abs(centres - inside) > 3 * errors)
+    summary, entropy = _summaries(atoms, len(quantity.qubits))
+    entropy = entropy if isinstance(quantity, Purity) else None
+    conflict = np.bool_(impossible if floor else surprise)
+    posterior = Posterior(**vars(summary), shadow=estimates[0], conflict=conflict, entropy=entropy)  # type: ignore[arg-type]
+    return Belief(jax.device_get(posterior), str(prior), Curves(prior_cdf, lambda x: np.interp(x, edges, cumulative)))

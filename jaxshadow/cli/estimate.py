@@ -1,0 +1,81 @@
+"""`jaxshadow estimate`."""
+
+import argparse
+import dataclasses
+import json
+import sys
+import warnings
+
+from jaxshadow.analysis.estimate import analyse
+from jaxshadow.cli import values
+from jaxshadow.cli.figures import check_figure_path
+from jaxshadow.cli.tables import report_table
+from jaxshadow.errors import InputError, InputWarning
+from jaxshadow.io.files import read
+from jaxshadow.shadows.design import fixed_protocol
+from jaxshadow.shadows.quantities import Fidelity
+from jaxshadow.sim.noisy_circuit import NoisyCircuit
+from jaxshadow.sim.readout import CalibratedReadout, ReadoutModel
+
+
+def _readout(options: argparse.Namespace, qubits: tuple[int, ...] | None) -> ReadoutModel | None:
+    if options.calibration is None:
+        if options.calibration_ones is not None:
+            raise InputError("--calibration-ones needs --calibration, with the shots on |0…0⟩.")
+        return values.parse_readout(options.readout_error)
+    if options.readout_error is not None:
+        raise InputError("Give either --readout-error or --calibration, not both.")
+    paths = filter(None, (options.calibration, options.calibration_ones))
+    return CalibratedReadout.from_shots(*(read(path, options.format, qubits=qubits) for path in paths))
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.plot:
+        check_figure_path(options.plot)
+    qubits = None if options.qubits is None else values.parse_qubits(options.qubits)
+    with warnings.catch_warnings(record=True) as repairs:
+        warnings.simplefilter("always", InputWarning)
+        shots = read(options.file, options.format, qubits=qubits)
+        quantities, readout = values.parse_quantities(options, shots.num_qubits), _readout(options, qubits)
+    prior, model = values.parse_prior(options), None
+    if options.model is not None:
+        from jaxshadow.io.estimators import load
+
+        model = load(options.model)
+        quantities = quantities or list(model.task.quantities)
+    if not quantities and isinstance(prior, NoisyCircuit):
+        quantities = [Fidelity(prior.target)]
+    if not quantities:
+        raise InputError("Say what to estimate: --fidelity, --purity or --observable, or give a --model.")
+    protocol = None
+    if options.protocol == "fixed-pauli":
+        protocol = fixed_protocol(shots)  # type: ignore[arg-type]
+    elif options.protocol:
+        target = next((quantity.target for quantity in quantities if isinstance(quantity, Fidelity)), None)
+        protocol = values.parse_protocol(options.protocol, target)  # type: ignore[assignment]
+    source = "standard input" if options.file == "-" else options.file
+    try:
+        report = analyse(
+            quantities,
+            shots,
+            prior=prior,
+            model=model,
+            bayes=not options.no_bayes,
+            protocol=protocol,
+            readout_error=readout,
+            groups=options.median_of_means,
+            seed=options.seed,
+        )
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+    notes = [str(repair.message) for repair in repairs if issubclass(repair.category, InputWarning)]
+    report = dataclasses.replace(report, warnings=(*notes, *report.warnings))
+    if options.json:
+        print(json.dumps(report.to_json(), allow_nan=False))
+        sys.stderr.writelines(f"warning: {text}\n" for text in report.warnings)
+    else:
+        print(report_table(report, source))
+    if options.plot:
+        from jaxshadow.cli.posterior_plot import draw_report
+
+        draw_report(report, options.plot)

@@ -1,0 +1,65 @@
+"""`jaxshadow simulate`."""
+
+import argparse
+import dataclasses
+import sys
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import PRNGKeyArray
+
+from jaxshadow.analysis.choice import named_prior
+from jaxshadow.cli import values
+from jaxshadow.cli.experiment import check_size, chosen_target
+from jaxshadow.errors import InputError
+from jaxshadow.io.files import write
+from jaxshadow.io.plans import read_plan
+from jaxshadow.shadows.protocols import RandomClifford, RandomPauli
+from jaxshadow.shadows.quantities import Fidelity
+from jaxshadow.shadows.targets import Target
+from jaxshadow.sim.noisy_circuit import NoisyCircuit
+from jaxshadow.sim.prior import Prior
+from jaxshadow.sim.stabilizer_states import DepolarizedState
+from jaxshadow.sim.state import State
+from jaxshadow.sim.task import Task, run_experiment, simulate
+from jaxshadow.stabilizer.generator import simulation_key
+
+
+@dataclasses.dataclass(frozen=True)
+class _ExactlyDepolarized(Prior):
+    target: Target
+    strength: float
+
+    def sample(self, key: PRNGKeyArray) -> State:
+        return DepolarizedState(self.target, jnp.float32(self.strength))
+
+
+def run(options: argparse.Namespace) -> None:
+    planned = None if options.plan is None else read_plan(options.plan)
+    if planned is not None and (options.protocol or options.shots):
+        raise InputError("A plan fixes the settings and their number, so leave out --protocol and --shots.")
+    width = options.num_qubits if planned is None else planned.shape[1] // (planned.ndim - 1)
+    prior = values.parse_prior(options, uncertainty=1.0)
+    if (target := chosen_target(options, prior, width)) is None:
+        raise InputError("Say what to prepare: --target, or a noisy circuit as --prior.")
+    if options.depolarize is not None:
+        if prior is not None or not 0 <= options.depolarize <= 1:
+            raise InputError("--depolarize takes a strength from 0 to 1, in place of --prior.")
+        prior = _ExactlyDepolarized(target, options.depolarize)
+    elif not isinstance(prior, NoisyCircuit):
+        prior = named_prior(prior or "depolarized", target)
+    protocol = values.parse_protocol(options.protocol or "random-pauli", target)
+    if planned is not None:
+        protocol = RandomPauli() if planned.ndim == 2 else RandomClifford()
+    num_shots = (options.shots or 100) if planned is None else len(planned)
+    check_size(protocol, num_shots, target.num_qubits)
+    task = Task(prior, protocol, Fidelity(target), num_shots, values.parse_readout(options.readout_error) or 0.0)
+    key = jax.random.key(options.seed)
+    if planned is None:
+        shots, truth = simulate(task, key)
+    else:
+        shots, (truth,) = jax.jit(lambda key, r: run_experiment(task, simulation_key(key), r, len(r)))(key, planned)
+    write(shots, options.out)
+    print(
+        f"Wrote {num_shots:,} shots of {target.num_qubits} qubits. The true fidelity is {truth:.6f}.", file=sys.stderr
+    )

@@ -1,0 +1,103 @@
+"""The text of an argument, as the object that it names."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from jaxshadow.errors import InputError
+from jaxshadow.io import questions
+from jaxshadow.shadows import protocols
+from jaxshadow.shadows.quantities import Expectation, Fidelity, Purity, Quantity
+from jaxshadow.shadows.shots import check_qubits
+from jaxshadow.shadows.targets import Endian, StabilizerState, Target, ghz, graph_state
+from jaxshadow.sim.noisy_circuit import NoisyCircuit
+from jaxshadow.sim.readout import Readout, ReadoutModel, ReadoutRange
+
+
+def parse_qubits(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\s*\d{1,9}([\s,]+\d{1,9})*\s*", text, re.ASCII):
+        raise InputError(f"Expected qubits such as 0,1, but got {text!r}.")
+    return check_qubits([int(word) for word in re.findall(r"\d+", text)])
+
+
+def parse_target(text: str, num_qubits: int | None, endian: Endian) -> Target:
+    name = text.lower()
+    if name in ("ghz", "cluster") or name.startswith("graph:"):
+        if num_qubits is None:
+            raise InputError(f"The target {text} needs --num-qubits.")
+        if name == "ghz":
+            return ghz(num_qubits)
+        if name == "cluster":
+            return graph_state(num_qubits, [(qubit, qubit + 1) for qubit in range(num_qubits - 1)])
+        edges = [parse_qubits(edge.replace("-", ",")) for edge in name.removeprefix("graph:").split(",")]
+        return graph_state(num_qubits, edges)  # type: ignore[arg-type]
+    is_strings = re.fullmatch(r"[+-]?[ixyz_]+(\s*,\s*[+-]?[ixyz_]+)*", name)
+    target = StabilizerState(text.split(",")) if is_strings else questions.read_target(text, endian)
+    if num_qubits not in (None, target.num_qubits):
+        hint = f" If the last qubits stay in |0⟩, add the line `I {num_qubits - 1}`." if name.endswith(".stim") else ""
+        raise InputError(
+            f"{text}: the target has {target.num_qubits} qubits, but {num_qubits} are measured."
+            + hint * (target.num_qubits < num_qubits)
+        )
+    return target
+
+
+def parse_quantities(options: argparse.Namespace, num_qubits: int) -> list[Quantity]:
+    quantities: list[Quantity] = []
+    for flag, text in options.asked:
+        if flag == "fidelity":
+            quantities.append(Fidelity(parse_target(text, num_qubits, options.endian)))
+        elif flag == "purity":
+            quantities.append(Purity(parse_qubits(text)))
+        elif flag == "observable" and text.lower().endswith(".npy"):
+            quantities.append(questions.read_matrix(text, num_qubits, options.endian))
+        elif flag == "observable":
+            quantities.append(Expectation(text))
+        else:
+            read = questions.read_observables if flag == "observables" else questions.read_subsystems
+            quantities.extend(read(text, num_qubits))
+    return quantities
+
+
+def parse_priorities(options: argparse.Namespace, num_qubits: int) -> list[float]:
+    """Return a priority for planning for each observable that `parse_quantities` gives."""
+    each = (
+        questions.read_priorities(text, num_qubits) if flag == "observables" else [1.0] for flag, text in options.asked
+    )
+    return [priority for priorities in each for priority in priorities]
+
+
+def parse_protocol(name: str, target: Target | None) -> protocols.Protocol:
+    if name == "direct-fidelity":
+        if target is None:
+            raise InputError("Direct fidelity estimation needs a target.")
+        return protocols.DirectFidelity(target)
+    return getattr(protocols, name.title().replace("-", ""))()
+
+
+def parse_prior(options: argparse.Namespace, uncertainty: float = 3.0) -> Any:
+    """Return None, a prior's name, or a noisy circuit's prior."""
+    if options.prior is not None and (options.prior.lower().endswith(".stim") or Path(options.prior).is_file()):
+        circuit = questions.read_circuit(options.prior)
+        try:
+            return NoisyCircuit(circuit, uncertainty if options.uncertainty is None else options.uncertainty)
+        except InputError as error:
+            raise InputError(f"{options.prior}: {error}") from error
+    if options.uncertainty is not None:
+        raise InputError("--uncertainty is for a noisy circuit given as --prior.")
+    return options.prior
+
+
+def parse_readout(text: str | None) -> ReadoutModel | None:
+    if text is None:
+        return None
+    separator = ".." if ".." in text else ":"
+    try:
+        pairs = [[float(rate) for rate in item.split(separator, 1)] for item in text.split(",")]
+    except ValueError as error:
+        raise InputError(
+            f"Cannot read the readout error {text!r}. Write 0.02, 0.01:0.03 or 0.01..0.05, or one for each qubit."
+        ) from error
+    first, second = [pair[0] for pair in pairs], [pair[-1] for pair in pairs]
+    return ReadoutRange(first, second) if separator == ".." else Readout(first, second)

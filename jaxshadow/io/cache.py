@@ -1,0 +1,64 @@
+"""Estimators that were fitted on the spot, kept for the next time."""
+
+import contextlib
+import functools
+import hashlib
+import warnings
+from pathlib import Path
+
+import filelock
+import jax
+import numpy as np
+
+from jaxshadow.bayes.estimator import Estimator
+from jaxshadow.bayes.recipe import recipe_for
+from jaxshadow.bayes.training import fit
+from jaxshadow.errors import InputError, InputWarning
+from jaxshadow.io.atomic import write_atomically
+from jaxshadow.io.bundles import digest
+from jaxshadow.io.checkpoints import flattened, nested
+from jaxshadow.io.locations import cache_directory
+from jaxshadow.io.specs import to_spec
+from jaxshadow.sim.custom import Custom
+from jaxshadow.sim.task import Task
+
+
+@functools.cache
+def _code_digest() -> str:
+    """A fit depends on the code that simulates and trains, which can change while the version does not."""
+    root = Path(__file__).parents[1]
+    files = [f for part in ("stabilizer", "shadows", "sim", "nn", "bayes") for f in sorted((root / part).glob("*.py"))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def cache_key(task: Task, seed: int) -> str:
+    program = task.prior.digest() if isinstance(task.prior, Custom) else None
+    return digest([to_spec(task), to_spec(recipe_for(task)), seed, program, _code_digest(), jax.__version__])[:32]
+
+
+def cached_fit(task: Task, seed: int = 0, progress: bool = False) -> Estimator:
+    """Return the default recipe's estimator, and fit it only if no process has."""
+    try:
+        key = cache_key(task, seed)
+    except InputError:  # The task holds a class of the user's, which has no stable description.
+        return fit(task, jax.random.key(seed), progress=progress)
+    return _load_or_fit(task, seed, progress, str(cache_directory() / "estimators" / f"{key}.npz"))
+
+
+@functools.lru_cache(maxsize=32)
+def _load_or_fit(task: Task, seed: int, progress: bool, name: str) -> Estimator:
+    path = Path(name)
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # Saving then fails too, and says so.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(path.with_suffix(".lock")))
+        # An entry is a plain archive, which opens without the second that importing Orbax takes.
+        with contextlib.suppress(Exception), np.load(path) as entry:  # A missing or damaged one is fitted again.
+            return Estimator(task, recipe_for(task), **jax.device_put(nested(dict(entry))))
+        estimator = fit(task, jax.random.key(seed), progress=progress)
+        try:
+            with write_atomically(path) as file:
+                np.savez(file, allow_pickle=False, **flattened(estimator))
+        except InputError as error:
+            warnings.warn(f"The fit was not cached. {error} Set JAXSHADOW_CACHE.", InputWarning, stacklevel=2)
+        return estimator

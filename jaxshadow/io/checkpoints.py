@@ -1,0 +1,72 @@
+"""Trees of arrays in Orbax checkpoints, with a checksum that catches what Orbax does not."""
+
+import hashlib
+import logging
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def _orbax() -> Any:
+    """Orbax is slow to import, and most commands never need it."""
+    import orbax.checkpoint as ocp
+
+    logging.getLogger("absl").setLevel(logging.ERROR)
+    return ocp
+
+
+def _checkpointer() -> Any:
+    # Every process holds all the arrays, so each one that saves or loads does so alone.
+    ocp, process = _orbax(), jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=None, active_processes={process})
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+
+
+def flattened(tree: Any) -> dict[str, np.ndarray]:
+    named = jax.tree_util.tree_leaves_with_path(tree)
+    return {jax.tree_util.keystr(path, simple=True, separator=":"): np.asarray(leaf) for path, leaf in named}
+
+
+def checksum(tree: Any) -> str:
+    digest = hashlib.sha256()
+    for name, array in sorted(flattened(tree).items()):
+        digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()
+
+
+def save_arrays(path: Path, tree: Any) -> None:
+    """Write NumPy copies, which load on any number of devices. The directory appears whole or not at all."""
+    with _checkpointer() as checkpointer:
+        checkpointer.save(path.resolve(), flattened(tree), force=True)
+
+
+def load_arrays(path: Path, expected_checksum: str) -> dict[str, Any]:
+    """Return the tree as nested dictionaries, or raise ValueError if it is not what was saved."""
+    try:
+        with _checkpointer() as checkpointer:
+            flat = checkpointer.restore(path.resolve())
+    except Exception as error:  # Orbax and TensorStore raise many kinds.
+        raise ValueError(f"its arrays in {path.name} cannot be read ({type(error).__name__})") from error
+    if checksum(flat) != expected_checksum:
+        raise ValueError(f"its arrays in {path.name} do not match their checksum")
+    return nested(flat)
+
+
+def nested(flat: dict[str, Any]) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for name, array in flat.items():
+        *parents, last = name.split(":")
+        node = tree
+        for parent in parents:
+            node = node.setdefault(parent, {})
+        node[last] = np.asarray(array)
+    return tree
+
+
+def restore_like(template: Any, tree: dict[str, Any]) -> Any:
+    """Put loaded arrays back into the structure that they were saved from."""
+    arrays = flattened(tree)
+    return jax.tree.unflatten(jax.tree.structure(template), [arrays[name] for name in flattened(template)])

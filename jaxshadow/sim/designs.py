@@ -1,0 +1,51 @@
+"""Protocols that describe a record which has been taken, so that an estimator can be fitted to it."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int8, PRNGKeyArray
+
+from jaxshadow.errors import InputError
+from jaxshadow.shadows.protocols import FixedPauli, Protocol
+from jaxshadow.shadows.quantities import Quantity
+
+
+@dataclasses.dataclass(frozen=True)
+class Repeated(Protocol):
+    """A few settings drawn from a protocol, each measured for its own number of shots."""
+
+    protocol: Protocol
+    counts: tuple[int, ...]
+    is_random = False
+
+    @property
+    def shots_type(self) -> Any:  # type: ignore[override]
+        return self.protocol.shots_type
+
+    def draw(self, key: PRNGKeyArray, num_shots: int, num_qubits: int) -> Int8[Array, "shots ..."]:
+        if num_shots != sum(self.counts):
+            raise InputError(f"These settings have {sum(self.counts)} shots, so they cannot give {num_shots}.")
+        return self.protocol.draw(key, len(self.counts), num_qubits)[np.repeat(range(len(self.counts)), self.counts)]
+
+    def has_shadow(self, quantity: Quantity) -> bool:
+        return self.protocol.has_shadow(quantity)
+
+
+@dataclasses.dataclass(frozen=True)
+class OneOf(Protocol):
+    """One of several lists of settings of the same length, such as what one record gives each subsystem."""
+
+    designs: tuple[FixedPauli, ...]
+    is_random = False
+
+    def draw(self, key: PRNGKeyArray, num_shots: int, num_qubits: int) -> Int8[Array, "shots qubits"]:
+        lists = np.stack([np.repeat(design.bases, design.counts, axis=0) for design in self.designs])
+        if lists.shape[1:] != (num_shots, num_qubits):
+            raise InputError(f"These designs have shape {lists.shape[1:]}, not {(num_shots, num_qubits)}.")
+        return jnp.asarray(lists)[jax.random.randint(key, (), 0, len(lists))]
+
+    def has_shadow(self, quantity: Quantity) -> bool:
+        return False

@@ -1,0 +1,44 @@
+"""Hints for XLA's CPU compiler. They change no result, and do nothing on other backends."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+Tree = TypeVar("Tree")
+
+
+def materialise(tree: Tree) -> Tree:
+    """Return the arrays unchanged, but computed once and kept in memory.
+
+    The CPU compiler computes cheap-looking integer code again in every consumer. It drops optimisation barriers
+    before it fuses, but does not fuse through a conditional.
+    """
+    if jax.default_backend() != "cpu" or not any(isinstance(a, jax.core.Tracer) for a in jax.tree.leaves(tree)):
+        return tree
+    return _through_conditional(tree)
+
+
+@jax.jit
+def _through_conditional(tree: Tree) -> Tree:
+    always = jax.lax.optimization_barrier(jnp.array(True))
+    return jax.lax.cond(always, lambda same: same, lambda same: jax.tree.map(jnp.zeros_like, same), tree)
+
+
+@functools.cache
+def _quick_options() -> dict[str, Any] | None:
+    options = {"xla_cpu_use_fusion_emitters": False}
+    if jax.default_backend() != "cpu":
+        return None
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:  # This XLA does not have the option.
+        return None
+    return options
+
+
+def jit_quickly(function: Callable[..., Any]) -> Any:
+    """`jax.jit` for a program that runs for seconds, with the CPU code generator that compiles in half the time."""
+    return jax.jit(function, compiler_options=_quick_options())
