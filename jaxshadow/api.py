@@ -11,6 +11,7 @@ from jaxshadow.bayes.reference import reference_posterior
 from jaxshadow.bayes.training import fit
 from jaxshadow.errors import InputError, InputWarning
 from jaxshadow.io.estimators import load, save
+from jaxshadow.io.export import export
 from jaxshadow.io.files import read, write
 from jaxshadow.io.interop import as_shots, from_arrays, from_cirq, from_mitiq, from_pennylane, from_qiskit, from_stim
 from jaxshadow.io.plans import read_plan, to_qasm, to_stim, write_plan
@@ -23,6 +24,7 @@ from jaxshadow.shadows.matched import matched, pooled_checks
 from jaxshadow.shadows.quantities import Expectation, Fidelity, Purity
 from jaxshadow.shadows.shots import CliffordShots, PauliShots
 from jaxshadow.shadows.stability import settings_disagree
+from jaxshadow.shadows.strings import pauli_expectations
 from jaxshadow.shadows.targets import StabilizerState, StateVector, ghz, graph_state
 from jaxshadow.sim import priors
 from jaxshadow.sim.readout import CalibratedReadout, Readout, ReadoutRange
@@ -52,6 +54,7 @@ __all__ = [
     "as_shots",
     "derandomised_bases",
     "estimate",
+    "export",
     "fit",
     "from_arrays",
     "from_cirq",
@@ -64,6 +67,7 @@ __all__ = [
     "load",
     "map_experiments",
     "matched",
+    "pauli_expectations",
     "pooled_checks",
     "priors",
     "protocols",

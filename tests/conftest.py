@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# This code generator compiles in half the time, and compilation is most of the suite's time.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
 import jax
 import pytest
 from hypothesis import settings
@@ -8,7 +11,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
-# Compilation is most of the suite's time, and subprocesses repeat much of it.
+# Subprocesses compile much of what has been compiled here.
 _COMPILED = Path(__file__).parents[1] / ".cache" / "compiled"
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(_COMPILED))
 jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])

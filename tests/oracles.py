@@ -90,3 +90,18 @@ def reduced(density, qubits):
 def purity(density, qubits):
     part = reduced(density, qubits)
     return np.trace(part @ part).real
+
+
+def misfit(counts, probabilities):
+    """Pearson's χ² as a z-score, over rows that are each a multinomial; infinite if the impossible happened."""
+    counts, probabilities = np.atleast_2d(counts), np.atleast_2d(probabilities)
+    possible = probabilities > 1e-7
+    if counts[~possible].any():
+        return np.inf
+    expected = (probabilities * counts.sum(axis=1, keepdims=True))[possible]
+    freedom = possible.sum() - len(counts)
+    return (((counts[possible] - expected) ** 2 / expected).sum() - freedom) / np.sqrt(2 * freedom)
+
+
+def random_density(n, seed=0, rank=3):
+    return np.mean([projector(random_vector(n, seed * rank + k)) for k in range(rank)], axis=0)

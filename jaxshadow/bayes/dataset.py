@@ -16,6 +16,7 @@ from jaxshadow.bayes import devices
 from jaxshadow.bayes.model import Evidence, Model
 from jaxshadow.sim.cost import experiment_cost
 from jaxshadow.sim.task import run_experiment
+from jaxshadow.stabilizer.fusion import jit_quickly
 from jaxshadow.stabilizer.generator import key_from_seed
 
 _STEPS_PER_BLOCK = 32
@@ -66,7 +67,7 @@ def simulate_blocks(model: Model, seed: UInt32[np.ndarray, " 2"], advance: Calla
         examples = jax.lax.map(jax.vmap(lambda n: design(jax.random.fold_in(key, n))), numbers.reshape(-1, at_once))
         return jax.tree.map(lambda a: a.reshape(len(columns), block_steps, *a.shape[3:]).swapaxes(0, 1), examples)
 
-    run = devices.on_each_device(block, (devices.WHOLE, devices.WHOLE, devices.ROWS), devices.COLUMNS)
+    run = jit_quickly(devices.on_each_device(block, (devices.WHOLE, devices.WHOLE, devices.ROWS), devices.COLUMNS))
     columns, blocks = column_numbers(recipe.batch_size), []
     for index, start in enumerate(range(0, recipe.steps_per_epoch, block_steps)):
         blocks.append(jax.block_until_ready(run(seed, np.int32(index), columns)))

@@ -8,8 +8,6 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxshadow.stabilizer.fusion import jit_quickly
-
 AXIS = "data"
 WHOLE, ROWS, COLUMNS = PartitionSpec(), PartitionSpec(AXIS), PartitionSpec(None, AXIS)
 
@@ -19,9 +17,8 @@ def data_mesh() -> Mesh:
 
 
 def on_each_device(function: Callable[..., Any], in_specs: Any, out_specs: Any) -> Callable[..., Any]:
-    """Compile a function of each device's own share."""
-    sharded = jax.shard_map(function, mesh=data_mesh(), in_specs=in_specs, out_specs=out_specs, check_vma=False)
-    return jit_quickly(sharded)
+    """Run a function on each device's own share."""
+    return jax.shard_map(function, mesh=data_mesh(), in_specs=in_specs, out_specs=out_specs, check_vma=False)
 
 
 def place(tree: Any, spec: PartitionSpec = WHOLE) -> Any:

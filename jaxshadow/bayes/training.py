@@ -72,8 +72,8 @@ class Trainer:
         with progress_bar(progress, "Simulating", recipe.steps_per_epoch * recipe.batch_size, "experiments") as bar:
             blocks = simulate_blocks(self.model, self._data_seed, bar.update)
         self._constants, self._alarm = self._calibrate(blocks)
-        prepare = devices.on_each_device(self._prepare, (devices.WHOLE, devices.COLUMNS), devices.COLUMNS)
-        join = devices.on_each_device(self._join, devices.COLUMNS, devices.COLUMNS)
+        prepare = jit_quickly(devices.on_each_device(self._prepare, (devices.WHOLE, devices.COLUMNS), devices.COLUMNS))
+        join = jit_quickly(devices.on_each_device(self._join, devices.COLUMNS, devices.COLUMNS))
         self._data = join([prepare(self._constants, blocks.pop(0)) for _ in range(len(blocks))])
 
     def _calibrate(self, blocks: list[Examples]) -> tuple[Arrays, Arrays]:
@@ -142,10 +142,13 @@ class Trainer:
         learned, losses = jax.lax.scan(step, learned, order)
         return learned, losses.mean()
 
+    def epoch_program(self) -> Callable[..., Any]:
+        whole, columns = devices.WHOLE, devices.COLUMNS
+        return devices.on_each_device(self._epoch, (whole, whole, columns, columns, devices.ROWS), whole)
+
     def epochs(self, state: TrainState) -> Iterator[TrainState]:
         """Train from this state to the end, and yield the state after each epoch."""
-        recipe, whole = self.model.recipe, devices.WHOLE
-        run = devices.on_each_device(self._epoch, (whole, whole, devices.COLUMNS, devices.COLUMNS, devices.ROWS), whole)
+        recipe, run = self.model.recipe, jit_quickly(self.epoch_program())
         columns = column_numbers(recipe.batch_size)
         steps = np.broadcast_to(
             np.arange(recipe.steps_per_epoch, dtype=np.int32), (len(columns), recipe.steps_per_epoch)

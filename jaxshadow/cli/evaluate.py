@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print(json.dumps({"num_experiments": size, "overall": overall, "by_num_shots": by_shots}))
     else:
-        print(f"{task}\nRecipe {estimator.recipe.name}, tested on {size:,} fresh experiments\n\n{score_table(overall)}")
+        print(f"{task}\nrecipe {estimator.recipe.name}, tested on {size:,} fresh experiments\n\n{score_table(overall)}")
         print(f"\nThe alarm fired on {overall['network']['conflicts']:.1%} of them.")
         if len(by_shots) > 1:
             rows = [["shots", *(STYLES[method][0] for method in overall), "95% covers"]]

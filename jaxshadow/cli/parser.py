@@ -147,7 +147,7 @@ def _reproduce(parser: argparse.ArgumentParser) -> None:
 
 def _benchmark(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--suite", action="append", choices=("latency", "peers", "scaling"), help="default: all")
-    parser.add_argument("--only", metavar="TEXT", help="run only the rows whose name holds this")
+    parser.add_argument("--only", action="append", metavar="TEXT", help="run only the rows whose name holds this")
     parser.add_argument("--repeats", type=_whole(3, 10_000), default=9, metavar="N", help="timed runs of each row")
     parser.add_argument("--out", "-o", type=Path, default=Path("runs/benchmark"), metavar="DIR")
     parser.add_argument("--trace", type=Path, metavar="DIR", help="also write a JAX profiler trace of each row")

@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     )
     with workdir.claim():
         if leads:
-            print(f"{task}\nRecipe {recipe.name}, on {jax.device_count()} × {jax.default_backend()}", file=sys.stderr)
+            print(f"{task}\nrecipe {recipe.name}, on {jax.device_count()} × {jax.default_backend()}", file=sys.stderr)
         estimator = workdir.train(progress=leads)
         size = config.test_experiments or (4000 if recipe.name == "default" else 1000)
         scores = Evaluation({"network": estimator}).scores(jax.random.key(config.seed), size, progress=leads)

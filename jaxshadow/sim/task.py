@@ -111,7 +111,8 @@ class Task:
         shots = self.max_shots if self.min_shots == self.max_shots else f"{self.min_shots} to {self.max_shots}"
         readout = f"; readout error {self.readout}" if self.has_readout_error else ""
         asked = ", ".join(map(str, self.quantities))
-        return f"Task: {asked} from {shots} {self.protocol.name} shots of {self.num_qubits} qubits{readout}\nPrior {self.prior}"
+        measured = f"{shots} {self.protocol.name} shots of {self.num_qubits} qubits"
+        return f"task   {asked} from {measured}{readout}\nprior  {self.prior}"
 
     def true_values(self, state: State) -> Float[Array, " quantities"]:
         if len(self.quantities) > 1 and isinstance(state, SpectrumState) and self.num_qubits <= MAX_FORM_QUBITS:

@@ -1,0 +1,16 @@
+"""`jaxshadow export`."""
+
+import argparse
+
+from jaxshadow.io.estimators import load
+from jaxshadow.io.export import PLATFORMS, export
+
+
+def run(options: argparse.Namespace) -> None:
+    estimator = load(options.directory or options.model)
+    export(estimator, options.out, options.rows)
+    rotations = "bases" if estimator.task.protocol.shots_type.kind == "Pauli" else "tableaux"
+    print(f"Wrote {options.out} for {', '.join(PLATFORMS)}. With JAX alone:\n")
+    print(f"    estimator = jax.export.deserialize(bytearray(open({str(options.out)!r}, 'rb').read()))")
+    print(f"    estimator.call({rotations}, bits, counts)  # int8, int8, int32; ", end="")
+    print(f"leading axes (batch, {options.rows or estimator.task.max_shots})")

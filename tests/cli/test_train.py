@@ -1,0 +1,162 @@
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+
+import chex
+import numpy as np
+import pytest
+
+import jaxshadow as js
+from jaxshadow.cli.config import find_config, load_config
+from jaxshadow.studies.paper_tasks import Cell
+from tests.commands import ROOT, TINY, finish, jaxshadow, refusal, start
+
+RUN = ["--config", "dfe_pauli.py", *TINY, "--config.min_shots=5", "--config.epochs=4"]
+# Dies when the third epoch's arrays are on disk and its manifest is not.
+KILLED_IN_MID_SAVE = """
+import os, signal, sys
+from jaxshadow.cli.main import main
+from jaxshadow.io import bundles
+write = bundles.write_manifest
+bundles.write_manifest = lambda path, content: (
+    os.kill(os.getpid(), signal.SIGKILL) if content.get("epochs_done") == 3 else write(path, content)
+)
+main(sys.argv[1:])
+"""
+
+
+def losses(workdir):
+    return json.loads((workdir / "metrics.json").read_text())["loss"]
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    workdir = tmp_path_factory.mktemp("unbroken")
+    outcome = jaxshadow("train", *RUN, "--workdir", workdir)
+    assert outcome.code == 0, outcome.err
+    return workdir, outcome
+
+
+@pytest.fixture(scope="module")
+def killed(tmp_path_factory):
+    workdir = tmp_path_factory.mktemp("killed")
+    process = start("-c", KILLED_IN_MID_SAVE, "train", *RUN, "--workdir", workdir)
+    error = process.communicate(timeout=600)[1]
+    assert process.returncode == -signal.SIGKILL and len(losses(workdir)) == 2, error
+    return workdir
+
+
+def test_a_run_shows_progress_and_ends_with_a_table_and_metrics(unbroken):
+    workdir, outcome = unbroken
+    scores = json.loads((workdir / "metrics.json").read_text())["test"]
+    assert list(scores) == ["shadow", "clipped", "constant", "network", "reference"] and "100%" in outcome.err
+    assert all(f"{score['mse']:.3e}" in outcome.out for score in scores.values())
+    assert scores["network"]["mse"] < 0.2 * scores["shadow"]["mse"]
+    assert js.load(workdir).task == Cell("dfe", "pauli", 3, (5, 10)).task()
+
+
+def test_a_run_killed_in_mid_save_resumes_to_the_same_result(unbroken, killed, tmp_path):
+    workdir = shutil.copytree(killed, tmp_path / "run")
+    with pytest.raises(js.InputError, match="has not finished"):
+        js.load(workdir)
+    outcome = jaxshadow("train", *RUN, "--workdir", workdir)
+    assert outcome.code == 0 and "2/4" in outcome.err and "0/4 " not in outcome.err
+    chex.assert_trees_all_equal(js.load(workdir), js.load(unbroken[0]))
+    assert (workdir / "metrics.json").read_text() == (unbroken[0] / "metrics.json").read_text()
+    assert len(list(workdir.glob("checkpoint-*"))) == 1
+
+
+def test_a_checkpoint_moves_to_four_devices_and_the_loss_follows(unbroken, killed, tmp_path):
+    workdir = shutil.copytree(killed, tmp_path / "run")
+    finish(start("-m", "jaxshadow.train", *RUN, "--workdir", workdir, devices=4))
+    np.testing.assert_allclose(losses(workdir), losses(unbroken[0]), rtol=1e-4)
+    chex.assert_trees_all_close(js.load(workdir), js.load(unbroken[0]), atol=1e-3, rtol=1e-3)
+    tested, expected = (json.loads((w / "metrics.json").read_text())["test"] for w in (workdir, unbroken[0]))
+    assert tested["network"]["mse"] == pytest.approx(expected["network"]["mse"], rel=1e-3)
+
+
+def test_of_two_processes_one_is_killed_the_other_stops_and_the_job_resumes(unbroken, tmp_path):
+    def pair(first):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            cluster = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--num-processes", 2]
+        programs = (first, ["-m", "jaxshadow"])
+        return [
+            start(*p, "train", *RUN, "--workdir", tmp_path, *cluster, "--process-id", i) for i, p in enumerate(programs)
+        ]
+
+    victim, survivor = pair(["-c", KILLED_IN_MID_SAVE])
+    try:
+        error = victim.communicate(timeout=600)[1]
+        assert victim.returncode == -signal.SIGKILL, error
+        survivor.communicate(timeout=300)
+    finally:
+        victim.kill(), survivor.kill()
+    assert survivor.returncode != 0 and len(losses(tmp_path)) == 2
+    assert [bool(finish(process)) for process in pair(["-m", "jaxshadow"])] == [True, False]
+    np.testing.assert_allclose(losses(tmp_path), losses(unbroken[0]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("change", ["--config.num_qubits=4", "--config.seed=1", "--config.recipe=paper"])
+def test_another_tasks_directory_is_refused_and_untouched(unbroken, change):
+    def contents():
+        return {path: path.read_bytes() for path in unbroken[0].rglob("*") if path.is_file()}
+
+    before = contents()
+    assert "holds another task" in refusal("train", *RUN, change, "--workdir", unbroken[0])
+    assert contents() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--config", "nothing.py"], "one of dfe_clifford.py"),
+        (["--config", "dfe_pauli", "--config.qubits=3"], "no field 'qubits'"),
+        (["--config", "dfe_pauli", "--config.num_shots=many"], "must be of type int"),
+        (["--config", "dfe_pauli", "--config.min_shots=200"], "num_shots"),
+        (["--config", "dfe_pauli", "--config.recipe=best"], "default, paper, direct"),
+        (["--config", "dfe_pauli", "--config.width=30"], "multiple of `heads`"),
+    ],
+)
+def test_bad_configs_are_explained(arguments, message, tmp_path):
+    assert message in refusal("train", *arguments, "--workdir", tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("name", ["dfe_pauli", "dfe_clifford", "renyi_pauli", "renyi_clifford"])
+def test_the_shipped_configs_are_the_papers_tasks(name):
+    problem, measurement = name.split("_")
+    assert (
+        load_config(find_config(f"{name}.py"), {})[1]
+        == Cell(problem, measurement, 3 if problem == "dfe" else 2, 100).task()
+    )
+
+
+def test_evaluate_and_export_take_a_work_directory(unbroken, tmp_path):
+    report = jaxshadow("evaluate", unbroken[0], "--experiments", 1000, "--json", "--plot", tmp_path / "plot.png").json
+    assert report["by_num_shots"]["5"]["shadow"]["mse"] > 1.3 * report["by_num_shots"]["10"]["shadow"]["mse"]
+    assert 0.9 < report["overall"]["network"]["coverage"] < 0.99 and (tmp_path / "plot.png").stat().st_size > 10_000
+    assert jaxshadow("export", "--model", unbroken[0], "--out", tmp_path / "estimator").code == 0
+    assert (tmp_path / "estimator").stat().st_size > 10_000
+
+
+def test_the_wheel_trains_from_an_empty_directory(unbroken, tmp_path):
+    def run(*arguments, **options):
+        done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr[-3000:]
+        return done.stdout
+
+    run("-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT)
+    site, (wheel,) = tmp_path / "site", (tmp_path / "dist").glob("*.whl")
+    run("-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
+    assert (site / "jaxshadow" / "py.typed").exists() and (site / "bin" / "jaxshadow").exists()
+    (empty := tmp_path / "empty").mkdir()
+    installed = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert str(site) in run("-c", "from jaxshadow.cli.config import SHIPPED; print(SHIPPED)", **installed)
+    assert "clipped shadow" in run("-m", "jaxshadow.train", *RUN, **installed)
+    (workdir,) = (empty / "runs").iterdir()
+    assert losses(workdir) == pytest.approx(losses(unbroken[0]))
