@@ -85,7 +85,7 @@ def fitted_beliefs(
     groups = collections.defaultdict(list)
     for question in questions:
         groups[question.prior, (readout or Readout(0.0)).select(question.qubits)].append(question)
-    beliefs = {}
+    beliefs: dict[Question, Belief] = {}
     for (prior, errors), members in groups.items():
         protocol, *others = {protocols[question.qubits] for question in members}
         if others:

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxshadow.analysis.choice import Question
@@ -13,6 +14,7 @@ from jaxshadow.io.cache import cached_fit
 from jaxshadow.shadows.protocols import Protocol
 from jaxshadow.shadows.quantities import Quantity
 from jaxshadow.sim.task import Task, as_prior, simulate
+from jaxshadow.stabilizer.fusion import jit_quickly
 
 _FEWEST, _MOST = 4, 4000
 _EXPERIMENTS = 400
@@ -53,10 +55,10 @@ def shots_needed(
             posterior = estimator.posterior(part, with_shadow=False)
             return (posterior.upper - posterior.lower) / 2
 
-        return jax.vmap(first)(counts)
+        return jax.vmap(first)(jnp.asarray(counts))
 
     widths = np.asarray(
-        jax.jit(lambda keys: jax.lax.map(half_widths, keys))(jax.random.split(jax.random.key(seed), _EXPERIMENTS))
+        jit_quickly(lambda keys: jax.lax.map(half_widths, keys))(jax.random.split(jax.random.key(seed), _EXPERIMENTS))
     )
     widths = np.minimum.accumulate(widths.mean(axis=0, dtype=float)).clip(1e-12)
     beyond = bool(precision < widths[-1])

@@ -6,7 +6,7 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxshadow.bayes import encoding, mixture
-from jaxshadow.bayes.model import Arrays, Evidence, Model
+from jaxshadow.bayes.model import Arrays, Evidence, Member, Model
 from jaxshadow.bayes.posterior import Atoms
 from jaxshadow.nn.set_transformer import SetTransformer
 from jaxshadow.shadows.shots import Shots
@@ -42,7 +42,7 @@ class DefaultModel(Model):
             "feature_scale": np.where(spread > 1e-5 * np.abs(features).max(axis=0), 1 / spread.clip(1e-12), 0),
         }
 
-    def inputs(self, constants: Arrays, evidence: Evidence, member: Array) -> Arrays:
+    def inputs(self, constants: Arrays, evidence: Evidence, member: Member) -> Arrays:
         each = evidence.each
         features = (each["features"] - constants["feature_mean"]) * constants["feature_scale"]
         context = [features.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)]
@@ -63,7 +63,7 @@ class DefaultModel(Model):
             inputs |= {"centre": centres[0], "width": widths[0]}
         return inputs
 
-    def label(self, constants: Arrays, truth: Float[Array, ""], member: Array, uniform: Array) -> Array:
+    def label(self, constants: Arrays, truth: Float[Array, ""], member: Member, uniform: Array) -> Array:
         return mixture.spread_ties(constants["table"][member], truth, uniform)
 
     def _arguments(self, constants: Arrays, inputs: Arrays) -> tuple[Array, ...]:
@@ -82,7 +82,7 @@ class DefaultModel(Model):
     def loss(self, outputs: Float[Array, " outputs"], inputs: Arrays, label: Float[Array, ""]) -> Float[Array, ""]:
         return -self.mixture(outputs, inputs).log_density(label)
 
-    def posterior(self, outputs: Float[Array, " outputs"], constants: Arrays, inputs: Arrays, member: Array) -> Atoms:
+    def posterior(self, outputs: Float[Array, " outputs"], constants: Arrays, inputs: Arrays, member: Member) -> Atoms:
         return self.mixture(outputs, inputs).atoms(constants["table"][member])
 
     def optimiser(self) -> optax.GradientTransformation:

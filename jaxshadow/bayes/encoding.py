@@ -145,7 +145,7 @@ def _add_spurious_fits(parts: _Parts, task: Task, shots: Shots, rates: np.ndarra
     variances = others[None] / (matmul(weights * (shares / (from_target + shares)) ** 2, values**2) + 4**n + 1)
 
     def likelihoods(fits: Array) -> Array:
-        return from_target + shares * jnp.maximum(matmul(fits, values.T), 0.2)
+        return jnp.maximum(matmul(fits, values.T), 0.2) * shares + from_target
 
     def refine(_: Array, fits: Array) -> Array:
         gradient = shares * matmul(weights / likelihoods(fits), values)

@@ -56,7 +56,7 @@ class Estimator:
             scope.explain_refusal(self.task, shots)
         return posterior
 
-    def cdf(self, shots: Shots, values: Float[Array, " points"]) -> Float[Array, "*quantities points"]:
+    def cdf(self, shots: Shots, values: Float[Array | np.ndarray, " points"]) -> Float[Array, "*quantities points"]:
         """Return the posterior probability that the quantity is at most each of the values."""
         if self.recipe.name != "default":
             raise InputError(f"The {self.recipe.name} recipe gives only a mean, not a distribution.")

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxshadow.limits import MAX_DENSE_QUBITS
 from jaxshadow.shadows import dense
@@ -16,7 +16,7 @@ from jaxshadow.shadows.targets import StabilizerState, Target
 _LARGEST_RATIO = 2.0**100
 
 
-def all_cells(counts: Array, num_qubits: int) -> PauliShots:
+def all_cells(counts: Int[Array | np.ndarray, " cells"], num_qubits: int) -> PauliShots:
     """Return a record with one row for each of the 6ⁿ pairs of bases and bits."""
     codes = np.array(list(np.ndindex((6,) * num_qubits)), np.int8)
     return PauliShots.unchecked(

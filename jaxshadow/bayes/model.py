@@ -13,6 +13,7 @@ from jaxshadow.shadows.shots import Shots
 from jaxshadow.sim.task import Task
 
 Arrays = dict[str, Any]
+Member = Int[Array, ""] | int  # The index of one of the task's quantities.
 
 
 class Evidence(NamedTuple):
@@ -24,7 +25,7 @@ class Evidence(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Model:
-    """`member` is the index of one of the task's quantities."""
+    """A recipe, applied to a task."""
 
     task: Task
     recipe: Recipe
@@ -44,10 +45,10 @@ class Model:
         """Return what is fixed by the training data before training starts."""
         return {}
 
-    def inputs(self, constants: Arrays, evidence: Evidence, member: Int[Array, ""]) -> Arrays:
+    def inputs(self, constants: Arrays, evidence: Evidence, member: Member) -> Arrays:
         raise NotImplementedError
 
-    def label(self, constants: Arrays, truth: Float[Array, ""], member: Int[Array, ""], uniform: Array) -> Array:
+    def label(self, constants: Arrays, truth: Float[Array, ""], member: Member, uniform: Array) -> Array:
         """Return the true value in the form that the loss takes."""
         return truth
 
@@ -60,7 +61,7 @@ class Model:
     def loss(self, outputs: Float[Array, " outputs"], inputs: Arrays, label: Float[Array, ""]) -> Float[Array, ""]:
         raise NotImplementedError
 
-    def posterior(self, outputs: Float[Array, " outputs"], constants: Arrays, inputs: Arrays, member: Array) -> Atoms:
+    def posterior(self, outputs: Float[Array, " outputs"], constants: Arrays, inputs: Arrays, member: Member) -> Atoms:
         raise NotImplementedError
 
     def optimiser(self) -> optax.GradientTransformation:

@@ -6,7 +6,7 @@ import optax
 from jaxtyping import Array, Float, Int8, PRNGKeyArray
 
 from jaxshadow.bayes.likelihood import merge_rows
-from jaxshadow.bayes.model import Arrays, Evidence, Model
+from jaxshadow.bayes.model import Arrays, Evidence, Member, Model
 from jaxshadow.bayes.posterior import Atoms
 from jaxshadow.errors import InputError
 from jaxshadow.nn.set_transformer import SetTransformer
@@ -62,7 +62,7 @@ class PaperModel(Model):
         shared = {"tokens": encode_shots(shots), "weights": shots.weights, "num_shots": shots.weights.sum()}
         return Evidence(shared, {"statistics": shadow[None, None]})
 
-    def inputs(self, constants: Arrays, evidence: Evidence, member: Array) -> Arrays:
+    def inputs(self, constants: Arrays, evidence: Evidence, member: Member) -> Arrays:
         return {**evidence.shared, "shadow": evidence.each["statistics"][0]}
 
     def _arguments(self, inputs: Arrays) -> tuple[Array, Array, Array]:
@@ -88,7 +88,7 @@ class PaperModel(Model):
     def loss(self, outputs: Float[Array, " 1"], inputs: Arrays, label: Float[Array, ""]) -> Float[Array, ""]:
         return (self._mean(outputs, inputs) - label) ** 2
 
-    def posterior(self, outputs: Float[Array, " 1"], constants: Arrays, inputs: Arrays, member: Array) -> Atoms:
+    def posterior(self, outputs: Float[Array, " 1"], constants: Arrays, inputs: Arrays, member: Member) -> Atoms:
         return Atoms(
             self._mean(outputs, inputs)[None], jnp.ones(1, jnp.float32), jnp.float32(jnp.nan), jnp.float32(jnp.nan)
         )

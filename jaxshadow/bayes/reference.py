@@ -127,7 +127,8 @@ def _two_qubit_effects(shots: Shots, contrast: float) -> tuple[Array, Float[np.n
     one_qubit = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
     matrices = [np.kron(*one_qubit[letters]) for letters in strings.x + 2 * strings.z]
     signed = [sign * matrix for matrix in matrices for sign in (1, -1)]
-    lookup, effects = np.zeros((32, 32), np.int32), []
+    lookup = np.zeros((32, 32), np.int32)
+    effects: list[np.ndarray] = []
     for first, second in itertools.combinations(range(2, 32), 2):
         p, q = signed[first], signed[second]
         local = (strings.x | strings.z)[[first // 2, second // 2]].sum(axis=1).max() == 1
@@ -137,7 +138,7 @@ def _two_qubit_effects(shots: Shots, contrast: float) -> tuple[Array, Float[np.n
     if isinstance(shots, PauliShots):
         shots = all_cells(histogram(shots), 2)
     index, sign = dense.measured_group(shots.rotations)
-    first, second = (2 * index[s] + ((sign[s] < 0) ^ (shots.bits[:, bit] == 1)) for bit, s in ((0, 2), (1, 1)))
+    pair = tuple(2 * index[s] + ((sign[s] < 0) ^ (shots.bits[:, bit] == 1)) for bit, s in ((0, 2), (1, 1)))
     distinct, which = np.unique(np.round(effects, 6).astype(np.float32), axis=0, return_inverse=True)
-    counts = jnp.zeros(len(distinct), jnp.float32).at[jnp.asarray(which[lookup])[first, second]].add(shots.weights)
+    counts = jnp.zeros(len(distinct), jnp.float32).at[jnp.asarray(which[lookup])[pair]].add(shots.weights)
     return counts, distinct

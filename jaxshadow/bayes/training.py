@@ -162,7 +162,9 @@ class Trainer:
                 )
                 if not np.isfinite(loss):
                     raise InputError(f"Training diverged in epoch {epoch + 1}. Try a lower `learning_rate`.")
-                state = TrainState(*learned, np.where(np.arange(recipe.epochs) == epoch, loss, state.losses))
+                state = TrainState(
+                    learned[0], learned[1], np.where(np.arange(recipe.epochs) == epoch, loss, state.losses)
+                )
                 bar.set_postfix(loss=f"{loss:.4g}", refresh=False)
                 bar.update()
                 yield state

@@ -63,7 +63,7 @@ def load(path: str | os.PathLike[str], prior: Any = None) -> Estimator:
 def _restored(saved: Any, given: Any) -> Custom:
     if not isinstance(saved, Custom):
         raise InputError(f"`prior=` is for a prior written as a function, but this estimator's is {saved.name}.")
-    prior = Custom(given.function if isinstance(given, Custom) else given, saved.target, saved.label)
+    prior = Custom(getattr(given, "function", given), saved.target, saved.label)
     if prior.size != saved.size or not np.allclose(prior.fingerprint, saved.fingerprint, atol=1e-3):
         raise InputError(f"This function does not draw the same states as `{saved.label}`, which was trained on.")
     return prior

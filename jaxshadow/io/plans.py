@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import stim
+from jaxtyping import Int8
 
 from jaxshadow.errors import InputError
 from jaxshadow.io.atomic import write_atomically

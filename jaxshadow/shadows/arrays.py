@@ -5,9 +5,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Int32, Shaped
 
 CHUNK_ELEMENTS = 2**20
+_FEW_COLUMNS = 8
 
 
 def is_concrete(*trees: Any) -> bool:
@@ -18,6 +19,15 @@ def is_concrete(*trees: Any) -> bool:
 def matmul(left: Any, right: Any) -> Array:
     """A product in full float32, which GPUs and TPUs do not give by default."""
     return jnp.matmul(left, right, precision="highest")
+
+
+def row_sums(values: Shaped[Any, "rows columns"]) -> Int32[Any, " rows"]:
+    """Add up small integers along each row. A few columns are added one by one, which vectorises over the rows."""
+    if values.shape[1] > _FEW_COLUMNS:
+        return values.sum(axis=1, dtype=jnp.int32)
+    return sum(
+        (values[:, column].astype(jnp.int32) for column in range(1, values.shape[1])), values[:, 0].astype(jnp.int32)
+    )
 
 
 def map_rows(function: Callable[[Any], Any], rows: Any, elements_per_row: int) -> Any:

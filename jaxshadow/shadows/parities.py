@@ -7,9 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int8, Int32
 
+from jaxshadow.shadows.arrays import row_sums
 from jaxshadow.shadows.shots import PauliShots, Shots
 from jaxshadow.shadows.targets import StabilizerState
 from jaxshadow.stabilizer import checks
+from jaxshadow.stabilizer.fusion import materialise
 from jaxshadow.stabilizer.paulis import PauliTable, clifford_images, local_images, pack_bases
 from jaxshadow.stabilizer.planes import any_set, pack, parity, unpack, wordwise
 
@@ -55,11 +57,12 @@ class GhzCounts(NamedTuple):
 
 
 def ghz_counts(shots: PauliShots) -> GhzCounts:
-    bases, bits = shots.bases.T.astype(jnp.int32), shots.bits.T.astype(jnp.int32)
-    is_z = (bases == 2).astype(jnp.int32)
-    num_z, ones = is_z.sum(axis=0), (is_z * bits).sum(axis=0)
-    # Without Z, the bases add up to the number of Y, and the eigenvalue is i^(that + 2 · ones).
-    quarter_turns = (bases + 2 * bits).sum(axis=0)
+    bases, bits = shots.bases.astype(jnp.int32), shots.bits.astype(jnp.int32)
+    # One pass adds up three fields of 12 bits or fewer. Without Z, the bases add up to the number of Y, and the
+    # eigenvalue is i^(that + 2 · ones).
+    fields = row_sums(jnp.where(bases == 2, 1 + (bits << 12), 0) + ((bases + 2 * bits) << 24))
+    fields = materialise(fields)
+    num_z, ones, quarter_turns = fields & 4095, (fields >> 12) & 4095, fields >> 24
     return GhzCounts(num_z, ones, (num_z == 0) & (quarter_turns & 1 == 0), 1 - (quarter_turns & 2))
 
 

@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Int8, PRNGKeyArray
 from jaxshadow.errors import InputError
 from jaxshadow.limits import MAX_QUBITS, MAX_SHOTS
 from jaxshadow.shadows.backends import namespace
+from jaxshadow.shadows.arrays import row_sums
 from jaxshadow.shadows.quantities import Fidelity, Quantity
 from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots
 from jaxshadow.shadows.stabilizer_settings import chosen_stabilizers, multiply_generators
@@ -69,7 +70,7 @@ class GhzPauli(Protocol):
         return jnp.where(random_trits(branch_key, num_shots, 1) == 0, 2, is_y)
 
     def allows(self, shots: Shots) -> Bool[Array, " rows"]:
-        num_y, num_z = (shots.rotations == 1).sum(axis=1), (shots.rotations == 2).sum(axis=1)
+        num_y, num_z = row_sums(shots.rotations == 1), row_sums(shots.rotations == 2)
         return (num_z == shots.num_qubits) | ((num_z == 0) & (num_y % 2 == 0))
 
     def has_shadow(self, quantity: Quantity) -> bool:

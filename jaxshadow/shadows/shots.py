@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxshadow.errors import InputError
 from jaxshadow.limits import MAX_QUBITS, MAX_SHOTS
-from jaxshadow.shadows.arrays import is_concrete
+from jaxshadow.shadows.arrays import is_concrete, row_sums
 
 BASIS_LETTERS = "XYZ"
 
@@ -137,12 +137,13 @@ class _Shots:
         """Whether one experiment has a shot, and every real row is within its alphabet."""
 
         def outside(values: Array, largest: int) -> Array:
-            wrong = (values < 0) | (values > largest)
-            return jnp.any(wrong & self.mask.reshape(-1, *[1] * (values.ndim - 1)))
+            # As unsigned bytes, negative values are large ones.
+            unsigned = values.reshape(self.num_rows, -1).astype(jnp.uint8)
+            return unsigned.max(axis=1) > largest if unsigned.shape[1] > 8 else row_sums(unsigned > largest) > 0
 
-        wrong = outside(self.rotations, 2 if self.kind == "Pauli" else 1) | outside(self.bits, 1)
+        wrong = outside(self.rotations, 2 if self.kind == "Pauli" else 1) | outside(self.bits, 1) | (self.counts < 0)
         total = self.weights.sum()
-        return ~wrong & ~outside(self.counts, MAX_SHOTS) & (total > 0) & (total <= MAX_SHOTS)
+        return ~jnp.any(wrong & self.mask) & (total > 0) & (total <= MAX_SHOTS)
 
     def __repr__(self) -> str:
         name = type(self).__name__

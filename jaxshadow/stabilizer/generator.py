@@ -44,8 +44,8 @@ def _split(key: UInt32[Array, " 2"], shape: tuple[int, ...]) -> UInt32[Array, "*
     return _hash(key[0], key[1] ^ _SPLIT, jax.lax.iota(jnp.uint32, math.prod(shape)).reshape(*shape, 1))
 
 
-def _fold_in(key: UInt32[Array, " 2"], data: Array) -> UInt32[Array, " 2"]:
-    return _hash(key[0], key[1] ^ _FOLD, data.astype(jnp.uint32))
+def _fold_in(key: UInt32[Array, " 2"], data: Array | int) -> UInt32[Array, " 2"]:
+    return _hash(key[0], key[1] ^ _FOLD, jnp.asarray(data).astype(jnp.uint32))
 
 
 _GENERATOR = jax.extend.random.define_prng_impl(

@@ -93,8 +93,8 @@ def clifford_images(table: PauliTable, tableau: UInt32[Array, "2*qubits 2*qubits
             slots[1:],
         )
         parts.append(product)
-        order.extend(members)
-    return _with_phase(concatenate(parts).take(np.argsort(order).astype(np.int32)), table.phase)
+        order.append(members)
+    return _with_phase(concatenate(parts).take(np.argsort(np.concatenate(order)).astype(np.int32)), table.phase)
 
 
 def pack_bases(bases: Int[Array, "shots qubits"]) -> UInt32[Array, "2 qubits words"]:

@@ -61,7 +61,7 @@ def _time_cell(timer: Timer, cell: Cell) -> dict[str, Any]:
     inputs = jax.device_get(jit_quickly(jax.vmap(lambda evidence: model.inputs(constants, evidence, 0)))(evidence))
     estimator = Estimator(task, model.recipe, _random_weights(model, constants, inputs), constants, limits)
     raw = {"tokens": tokens, "weights": np.ones(tokens.shape[:2], np.float32), "num_shots": totals}
-    jobs = {
+    jobs: dict[str, tuple[Any, ...]] = {
         "network": (jax.vmap(model.network, (None, None, 0)), estimator.params, constants, inputs),
         "estimator": (jax.vmap(Estimator.__call__, (None, 0)), estimator, shots),
         "paper_network": (jax.vmap(paper.network, (None, None, 0)), _random_weights(paper, {}, raw), {}, raw),

@@ -40,7 +40,7 @@ class Job(NamedTuple):
 def plan_jobs(paper: str = "ends", num_experiments: int = 20_000, seed: int = 0) -> list[Job]:
     """`paper` says where the paper's recipe runs: "all" cells, the "ends" of each panel, or "none".
 
-    Its network is slow and its errors are far from the reference's, so it gets a fifth of the test experiments.
+    Its network is slow and its errors are far from the reference's, so it gets a tenth of the test experiments.
     """
     jobs = [
         Job(cell, "default", num_experiments, seed) for cell in dict.fromkeys((*CELLS, *VARIABLE_CELLS, *NOISE_CELLS))
@@ -49,7 +49,7 @@ def plan_jobs(paper: str = "ends", num_experiments: int = 20_000, seed: int = 0)
     if paper != "none":
         ends = [c for c in CELLS if paper == "all" or c.num_qubits in (QUBITS[c.problem][0], QUBITS[c.problem][-1])]
         slow = [(cell, "paper") for cell in (*ends, *VARIABLE_CELLS)] + [(VARIABLE_CELLS[0], "direct")]
-        jobs += [Job(cell, recipe, max(2, num_experiments // 5), seed) for cell, recipe in slow]
+        jobs += [Job(cell, recipe, max(2, num_experiments // 10), seed) for cell, recipe in slow]
     return jobs
 
 

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxshadow.nn.set_transformer import Architecture, SetTransformer
+from jaxshadow.stabilizer.generator import simulation_key
 
 SIZES = Architecture(width=8, heads=2, inducing_points=3)
 RNG = np.random.default_rng(0)
@@ -57,7 +58,7 @@ def test_pooling_over_a_vocabulary_is_the_same_attention():
 
 
 def test_the_papers_sizes_start_as_in_the_original():
-    key = jax.random.key(0, impl="rbg")
+    key = simulation_key(jax.random.key(0))
     params = jax.jit(SetTransformer(Architecture(), 1).init)(key, TOKENS, np.ones(6), CONTEXT)["params"]
     block = params["encoder_1"]["summarise"]
     assert block["queries"].shape == (32, 128)

@@ -92,7 +92,7 @@ def draws(prior, read, count):
 def test_contaminated_prior_has_the_hilbert_schmidt_mean_purity(n, count):
     purities = draws(js.priors.Contaminated(js.ghz(n)), lambda state: state.purity(tuple(range(n))), count)
     expected = 1 / 3 + 1 / (3 * 2**n) + 2 * 2**n / (4**n + 1) / 3
-    assert purities.mean() == pytest.approx(expected, abs=4 * purities.std() / count**0.5)
+    assert purities.mean() == pytest.approx(expected, abs=4 * float(purities.std()) / count**0.5)
 
 
 @pytest.mark.parametrize(
