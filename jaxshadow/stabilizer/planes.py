@@ -20,6 +20,7 @@ WORD_BITS = 32
 ONES = np.uint32(0xFFFFFFFF)
 _CPU_CHUNK_WORDS = 2**16  # The working set of a kernel stays within the L2 cache.
 _ACCELERATOR_CHUNK_WORDS = 2**26
+_LONGEST_FUSED_REDUCTION = 32  # XLA's CPU compiler writes out the operand of a longer one.
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -53,12 +54,22 @@ def spread(flags: Shaped[Any, "*shape"]) -> UInt32[Array, "*shape 1"]:
     return jnp.where(flags, ONES, np.uint32(0))[..., None]
 
 
+def _fold(combine: Callable[[Array, Array], Array], planes: UInt32[Array, "terms *rest"]) -> UInt32[Array, "*rest"]:
+    pieces = -(-len(planes) // _LONGEST_FUSED_REDUCTION)
+    if pieces > 1:
+        size = -(-len(planes) // pieces)
+        parts = [planes[start : start + size] for start in range(0, len(planes), size)]
+        parts[-1] = jnp.pad(parts[-1], [(0, size - len(parts[-1]))] + [(0, 0)] * (planes.ndim - 1))
+        planes = functools.reduce(combine, parts)
+    return jax.lax.reduce(planes, np.uint32(0), combine, (0,))
+
+
 def parity(planes: UInt32[Array, "terms *rest"]) -> UInt32[Array, "*rest"]:
-    return jax.lax.reduce(planes, np.uint32(0), jax.lax.bitwise_xor, (0,))
+    return _fold(jax.lax.bitwise_xor, planes)
 
 
 def any_set(planes: UInt32[Array, "terms *rest"]) -> UInt32[Array, "*rest"]:
-    return jax.lax.reduce(planes, np.uint32(0), jax.lax.bitwise_or, (0,))
+    return _fold(jax.lax.bitwise_or, planes)
 
 
 def first_set(planes: UInt32[Array, "terms words"]) -> UInt32[Array, "terms words"]:
