@@ -110,7 +110,7 @@ def _as_cells(shots: Shots, qubits: tuple[int, ...]) -> Shots:
 
 def _add_moments(parts: _Parts, task: Task, shots: Shots, qubits: tuple[int, ...], rates: np.ndarray) -> None:
     shots, forms, target = _as_cells(shots, qubits), quadratic_forms(task.quantities, qubits), _target(task)
-    sums, counts = (matmul(shots.weights, each) for each in moments.string_readings(shots, rates[list(qubits)]))
+    sums, counts = moments.string_sums(shots, rates[list(qubits)])
     guess: Array | float = 0.0
     if target is not None and len(qubits) == task.num_qubits:
         # The strings that were measured little are filled in from how well the others agree with the target.

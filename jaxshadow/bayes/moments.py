@@ -32,13 +32,28 @@ def string_readings(
         readings = (contrast * (1 - 2 * (codes % 2) - offset))[:, None]
         values, discounts = (np.where(letters < 0, 1, measured * each).prod(axis=2) for each in (readings, contrast**2))
         return jnp.asarray(values, jnp.float32), jnp.asarray(discounts, jnp.float32)
-    index, sign = dense.measured_group(shots.rotations)
+    index, *terms = _clifford_readings(shots, rates)
     one_hot = index[..., None] == np.arange(4**n)[None, None]
-    subsets = dense.to_bits(np.arange(2**n), n).astype(bool)
+    values, discounts = (jnp.where(one_hot, each[..., None], 0.0).sum(axis=0) for each in terms)
+    return values, discounts
+
+
+def _clifford_readings(shots: Shots, rates: Float[np.ndarray, "qubits 2"]) -> tuple[Array, Array, Array]:
+    """Return the index, eigenvalue and discount of the 2ⁿ strings that each row measures."""
+    contrast, offset = readout_response(rates)
+    index, sign = dense.measured_group(shots.rotations)
+    subsets = dense.to_bits(np.arange(len(index)), shots.num_qubits).astype(bool)
     readings = contrast[:, None] * ((1 - 2 * (shots.bits.T & 1)).astype(jnp.float32) - offset[:, None])
     values = sign * jnp.where(subsets[..., None], readings[None], 1.0).prod(axis=1)
-    discounts = np.where(subsets, contrast**2, 1).prod(axis=1).astype(np.float32)[:, None]
-    return tuple(jnp.where(one_hot, each[..., None], 0.0).sum(axis=0) for each in (values, discounts))  # type: ignore[return-value]
+    return index, values, jnp.asarray(np.where(subsets, contrast**2, 1).prod(axis=1)[:, None], jnp.float32)
+
+
+def string_sums(shots: Shots, rates: Float[np.ndarray, "qubits 2"]) -> list[Float[Array, " strings"]]:
+    """Return the two `string_readings`, summed over the shots."""
+    if shots.kind == "Pauli":
+        return [matmul(shots.weights, each) for each in string_readings(shots, rates)]
+    index, *terms = _clifford_readings(shots, rates)
+    return [jnp.zeros(4**shots.num_qubits, jnp.float32).at[index].add(each * shots.weights[None]) for each in terms]
 
 
 @functools.cache

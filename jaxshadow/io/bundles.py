@@ -14,7 +14,7 @@ from typing import Any
 from jaxshadow._version import __version__
 from jaxshadow.errors import InputError
 from jaxshadow.io.atomic import write_atomically
-from jaxshadow.io.checkpoints import checksum, load_arrays, save_arrays
+from jaxshadow.io.checkpoints import checksum, file_checksums, load_arrays, save_arrays
 
 FORMAT_VERSION = 1
 
@@ -57,7 +57,9 @@ def save_bundle(path: Path, content: dict[str, Any], arrays: Any) -> None:
         save_arrays(path.parent / name, arrays)
     except OSError as error:
         raise InputError(f"Cannot write to {path.parent}: {error.strerror}.") from error
-    write_manifest(path, content | {"arrays": name, "arrays_checksum": total})
+    write_manifest(
+        path, content | {"arrays": name, "arrays_checksum": total, "files": file_checksums(path.parent / name)}
+    )
     for old in taken:
         if re.fullmatch(rf"{path.stem}-[0-9a-f]{{12}}-\d+(\.orbax-checkpoint-tmp.*)?", old):
             shutil.rmtree(path.parent / old, ignore_errors=True)
@@ -66,6 +68,8 @@ def save_bundle(path: Path, content: dict[str, Any], arrays: Any) -> None:
 def load_bundle(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     manifest = read_manifest(path)
     try:
-        return manifest, load_arrays(path.parent / Path(manifest["arrays"]).name, manifest["arrays_checksum"])
+        return manifest, load_arrays(
+            path.parent / Path(manifest["arrays"]).name, manifest["files"], manifest["arrays_checksum"]
+        )
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error}.") from error

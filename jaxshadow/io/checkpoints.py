@@ -37,14 +37,25 @@ def checksum(tree: Any) -> str:
     return digest.hexdigest()
 
 
+def file_checksums(path: Path) -> dict[str, str]:
+    """Hash the files that hold a checkpoint's arrays and structure, as opposed to Orbax's notes on the save."""
+    files = (f for f in sorted(path.rglob("*")) if f.parent.name == "d" or f.name in ("manifest.ocdbt", "_METADATA"))
+    return {file.relative_to(path).as_posix(): hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
+
+
 def save_arrays(path: Path, tree: Any) -> None:
     """Write NumPy copies, which load on any number of devices. The directory appears whole or not at all."""
     with _checkpointer() as checkpointer:
         checkpointer.save(path.resolve(), flattened(tree), force=True)
 
 
-def load_arrays(path: Path, expected_checksum: str) -> dict[str, Any]:
+def load_arrays(path: Path, files: dict[str, str], expected_checksum: str) -> dict[str, Any]:
     """Return the tree as nested dictionaries, or raise ValueError if it is not what was saved."""
+    # Orbax reads in the background, and goes on printing errors after it has raised one, so look first.
+    found = file_checksums(path)
+    for name, expected in files.items():
+        if found.get(name) != expected:
+            raise ValueError(f"{path.name}/{name} " + ("has changed" if name in found else "is missing"))
     try:
         with _checkpointer() as checkpointer:
             flat = checkpointer.restore(path.resolve())

@@ -129,7 +129,9 @@ def test_everything_lowers_for_cuda_and_tpu_with_no_callback_or_64_bit_type(clif
         jaxpr = str(jax.make_jaxpr(function)(*arguments))
         assert "callback" not in jaxpr and not re.search(r"\b([fiu]64|c128)\[", jaxpr) and re.search(r"\bf32\[", jaxpr)
         module = jax.export.export(jax.jit(function), platforms=("cuda", "tpu"))(*arguments).mlir_module()
-        assert "callback" not in module and "stablehlo." in module
+        assert (
+            not re.search(r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", module) and "stablehlo." in module
+        )
     monkeypatch.undo()
     jax.clear_caches()
 

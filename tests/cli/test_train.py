@@ -97,7 +97,7 @@ def test_of_two_processes_one_is_killed_the_other_stops_and_the_job_resumes(unbr
     finally:
         victim.kill(), survivor.kill()
     assert survivor.returncode != 0 and len(losses(tmp_path)) == 2
-    assert [bool(finish(process)) for process in pair(["-m", "jaxshadow"])] == [True, False]
+    assert ["clipped shadow" in finish(process) for process in pair(["-m", "jaxshadow"])] == [True, False]
     np.testing.assert_allclose(losses(tmp_path), losses(unbroken[0]), rtol=1e-4)
 
 

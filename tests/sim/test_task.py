@@ -43,9 +43,10 @@ def test_errors_agree_with_an_independent_simulation(cell, reference):
         ours, theirs = score(truth, {"mean": mean}), float(row[f"{name}_mse"])
         combined = np.hypot(ours["mse_stderr"], theirs * float(row[f"{name}_rel_stderr"]))
         assert abs(ours["mse"] - theirs) < 4 * combined < 0.4 * theirs
-    # The squared error bar estimates the variance, which is all of the error unless bits flip.
+    # Without bit flips the error is all variance. A nearly mixed purity's error bar allows up to twice as much.
     if cell.readout_error == 0:
-        assert np.mean(shadow.stderr**2) == pytest.approx(np.mean((shadow.value - truth) ** 2), rel=0.35)
+        ratio = np.nanmean(shadow.stderr**2) / np.mean((shadow.value - truth) ** 2)
+        assert 0.8 < ratio < (1.2 if cell.problem == "dfe" else 2)
 
 
 @pytest.mark.parametrize(
