@@ -9,5 +9,5 @@ MAX_CIRCUIT_NESTING = 100  # REPEAT blocks within each other.
 MAX_MATRIX_QUBITS = 6  # An observable given as a matrix becomes up to 4ⁿ Pauli strings.
 MAX_FILE_BYTES = 2**31  # A file of shots, after decompression.
 MAX_QUESTION_BYTES = 2**26  # A file that holds a circuit, a target, observables or subsystems.
-MAX_SIMULATED_ENTRIES = 2**28  # Entries in the bases or tableaux that `simulate` or `plan` writes.
+MAX_SIMULATED_ENTRIES = 2**28  # Entries in the bases or tableaux of one simulated or planned experiment.
 MAX_RECORD_ENTRIES = 2**31  # Entries in the bases or tableaux of a record built from another library's results.

@@ -7,7 +7,6 @@ from typing import Any
 from jaxshadow.analysis import fitting, long_records
 from jaxshadow.analysis.choice import Question, choose_priors
 from jaxshadow.analysis.results import Belief
-from jaxshadow.bayes.encoding import why_not_encodable
 from jaxshadow.bayes.estimator import Estimator
 from jaxshadow.bayes.scope import check_shots
 from jaxshadow.errors import InputError
@@ -44,7 +43,7 @@ def beliefs_under_prior(
         )
         if source:
             gaussian[index] = question, source
-        elif reason := why_not_encodable(Task(question.prior, design.protocol, question.quantity, size)):
+        elif reason := fitting.why_no_fit(Task(question.prior, design.protocol, question.quantity, size)):
             beliefs[index] = f"No posterior: {reason}"
         else:
             by_size[size][index] = question
@@ -54,8 +53,8 @@ def beliefs_under_prior(
         beliefs[index] = long_records.gaussian_belief(question, [getattr(r, source) for r in results], total)
     for size, asked in by_size.items():
         note = (
-            f"The posterior uses a random {size:,} of the {total:,} shots: a fit takes no more, and these settings "
-            "measure the quantity too unevenly for the long-record method."
+            f"The posterior uses a random {size:,} of the {total:,} shots: a fit takes no more, and this record has "
+            "no classical estimate with a Gaussian error to use instead."
         )
         part = design if size == total else fitting.thinned(design, size)
         found = fitting.fitted_beliefs(list(asked.values()), part, readout, seed, progress)

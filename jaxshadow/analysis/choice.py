@@ -34,7 +34,7 @@ def named_prior(name: str, target: Target | None) -> Prior:
 
 def choose_priors(quantities: Sequence[Quantity], shots: Shots, prior: Any) -> list[Question | str]:
     """Return each quantity's question, or the reason why no prior applies to it."""
-    if prior is None or (isinstance(prior, str) and prior == "broad"):
+    if prior is None or (isinstance(prior, str) and prior in ("broad", "broad-state")):
         return [_default(quantity, shots) for quantity in quantities]
     everything = tuple(range(shots.num_qubits))
     if isinstance(prior, str):

@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxshadow.analysis.results import Belief, Report, Result
+from jaxshadow.bayes.posterior import Posterior
 from jaxshadow.errors import InputError
 from jaxshadow.io.interop import as_shots
 from jaxshadow.shadows.design import Design, recognise
@@ -22,6 +24,7 @@ from jaxshadow.sim.readout import as_readout
 if TYPE_CHECKING:
     from jaxshadow.bayes.estimator import Estimator
 
+_ERRORS_TO_CONFLICT = 4.0
 _CONFLICT = (
     "The data contradict the prior, so do not trust the posterior: go by the classical estimate. "
     "Check the target and the readout error, or use a broader prior."
@@ -38,7 +41,7 @@ def analyse(
     shots: Any,
     *,
     prior: Any = None,
-    model: "Estimator | None" = None,
+    model: "Estimator | str | os.PathLike[str] | None" = None,
     bayes: bool = True,
     protocol: Protocol | None = None,
     readout_error: Any = None,
@@ -52,7 +55,7 @@ def analyse(
         quantities: what to estimate.
         shots: our shots, or an object of another library that names its own convention.
         prior: a prior, its name, a noisy stim circuit or a function. None is the broad prior.
-        model: a trained estimator to use in place of a prior.
+        model: a trained estimator, or its directory, to use in place of a prior.
         bayes: False gives the classical estimates alone.
         protocol: how the settings were chosen. None recognises that from the record.
         readout_error: a rate, one for each qubit, or a readout model.
@@ -60,7 +63,13 @@ def analyse(
         seed: of the fit.
         progress: show a progress bar on standard error while fitting.
     """
-    asked, shots = list(quantities), as_shots(shots)
+    asked, shots = list(quantities) if isinstance(quantities, Iterable) else [quantities], as_shots(shots)
+    if not bayes and prior is not None:
+        raise InputError("A prior has no use without the posterior. Leave out one or the other.")
+    if isinstance(model, str | os.PathLike):
+        from jaxshadow.io.estimators import load
+
+        model = load(model)
     check_one_experiment(shots)
     if bayes:
         from jaxshadow.analysis import bayesian  # Brings in Flax and Optax, which classical estimates can skip.
@@ -103,6 +112,15 @@ def analyse(
     )
 
 
+def _is_far_outside(posterior: Posterior, classical: ClassicalResult) -> bool:
+    """A prior can rule out what the data plainly show, in a direction that its alarm does not watch."""
+    estimate = classical.matched
+    if estimate is None or (classical.warnings and classical.shadow is not None):  # Its error bar is in doubt.
+        return False
+    reach = _ERRORS_TO_CONFLICT * estimate.stderr
+    return bool(estimate.value + reach < posterior.lower or estimate.value - reach > posterior.upper)
+
+
 def _result(
     quantity: Quantity,
     classical: ClassicalResult,
@@ -114,9 +132,10 @@ def _result(
     warnings, posterior, prior, curves = list(shared_warnings), None, None, None
     if isinstance(belief, Belief):
         posterior, prior, curves, notes = belief
-        warnings += [_CONFLICT] * bool(posterior.conflict) + list(notes)
+        conflict = bool(posterior.conflict) or _is_far_outside(posterior, classical)
+        warnings += [_CONFLICT] * conflict + list(notes)
         shadow = classical.shadow or Estimate(math.nan, math.nan)  # type: ignore[arg-type]
-        posterior = dataclasses.replace(posterior, shadow=shadow, conflict=np.bool_(posterior.conflict or disagree))  # type: ignore[arg-type]
+        posterior = dataclasses.replace(posterior, shadow=shadow, conflict=np.bool_(conflict or disagree))  # type: ignore[arg-type]
     warnings += [belief] if isinstance(belief, str) else []
     estimates = (classical.shadow, classical.corrected, classical.matched, classical.pooled)
     return Result(

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import sys
 from collections.abc import Sequence
 
 import jax
@@ -12,28 +13,37 @@ import scipy.special
 from jaxshadow.analysis.choice import Question
 from jaxshadow.analysis.results import Belief, Curves
 from jaxshadow.bayes import mixture
+from jaxshadow.bayes.encoding import why_not_encodable
 from jaxshadow.bayes.estimator import Estimator
 from jaxshadow.bayes.likelihood import all_cells
 from jaxshadow.bayes.recipe import MAX_QUANTITIES
 from jaxshadow.io.cache import cached_fit
 from jaxshadow.shadows.design import Design, fixed_protocol, restrict
 from jaxshadow.shadows.protocols import FixedPauli, Protocol
-from jaxshadow.shadows.quantities import Purity
+from jaxshadow.shadows.quantities import Expectation, Purity
 from jaxshadow.shadows.shots import PauliShots, Shots
-from jaxshadow.sim.broad import MAX_STATE_QUBITS
+from jaxshadow.sim.broad import MAX_STATE_QUBITS, BroadState
 from jaxshadow.sim.cost import experiment_cost
 from jaxshadow.sim.designs import OneOf, Repeated
 from jaxshadow.sim.readout import Readout, ReadoutModel
 from jaxshadow.sim.task import Task
 
-_SHOTS_CAPS = (10_000, 5_000, 2_000, 1_000)
-_COST_CAP = 600.0
+_SHOTS_CAPS = {10_000: 600, 5_000: 600, 2_000: 600, 1_000: 8_000, 200: 0}  # With the most that each may cost.
+_COST_LIMIT = 30_000
 
 
 def shots_cap(question: Question, protocol: Protocol) -> int:
     """The most shots that are worth simulating for each training experiment."""
-    tasks = (Task(question.prior, protocol, question.quantity, cap) for cap in _SHOTS_CAPS)
-    return next((task.max_shots for task in tasks if experiment_cost(task) <= _COST_CAP), _SHOTS_CAPS[-1])
+    for cap, most in _SHOTS_CAPS.items():
+        if experiment_cost(Task(question.prior, protocol, question.quantity, cap)) <= most:
+            break
+    return cap
+
+
+def why_no_fit(task: Task) -> str | None:
+    if experiment_cost(task) > _COST_LIMIT:
+        return "a fit to this many qubits would take too long to start unasked. `js.fit` has no such limit."
+    return why_not_encodable(task)
 
 
 def _as_fixed(shots: Shots) -> FixedPauli:
@@ -85,6 +95,8 @@ def fitted_beliefs(
     groups = collections.defaultdict(list)
     for question in questions:
         groups[question.prior, (readout or Readout(0.0)).select(question.qubits)].append(question)
+    if progress and len(groups) > MAX_STATE_QUBITS + 1:
+        print(f"These subsystems differ in readout error, and take {len(groups)} fits.", file=sys.stderr)
     beliefs: dict[Question, Belief] = {}
     for (prior, errors), members in groups.items():
         protocol, *others = {protocols[question.qubits] for question in members}
@@ -94,7 +106,9 @@ def fitted_beliefs(
         distinct = sorted({question.quantity for question in members}, key=repr)
         for start in range(0, len(distinct), MAX_QUANTITIES):
             asked = distinct[start : start + MAX_QUANTITIES]
-            task = Task(prior, protocol, asked if len(asked) > 1 else asked[0], design.shots.num_shots, errors)
+            observables = tuple(quantity for quantity in asked if isinstance(quantity, Expectation))
+            trained = BroadState(prior.size, observables) if type(prior) is BroadState and not prior.favoured else prior
+            task = Task(trained, protocol, asked if len(asked) > 1 else asked[0], design.shots.num_shots, errors)
             estimator = cached_fit(task, seed, progress)
             for qubits in {question.qubits for question in members}:
                 answers = estimator_beliefs(estimator, _network_input(parts[qubits].shots))
@@ -117,6 +131,8 @@ def estimator_beliefs(estimator: Estimator, shots: Shots) -> list[Belief]:
         posterior = jax.tree.map(lambda leaf, member=member: np.atleast_1d(leaf)[member], posteriors)
         if not isinstance(quantity, Purity):
             posterior = dataclasses.replace(posterior, entropy=None)
+        if isinstance(task.prior, BroadState):  # It holds every state, so rare data do not contradict it.
+            posterior = dataclasses.replace(posterior, conflict=np.False_)
         curves = Curves(functools.partial(prior_cdf, member), functools.partial(posterior_cdf, member))
         beliefs.append(Belief(posterior, str(task.prior), curves if estimator.recipe.name == "default" else None))
     return beliefs

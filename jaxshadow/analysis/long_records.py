@@ -41,7 +41,9 @@ _FLOOR = 0.01  # Of a broad prior, spread evenly: its draws do not reach the end
 
 def gaussian_source(quantity: Quantity, design: Design, result: ClassicalResult, corrects: bool) -> str | None:
     """Name the classical estimate whose error is Gaussian here, if there is one."""
-    if result.matched is not None and fewest_measurements(quantity, design.shots) >= _FEWEST_READINGS:
+    # A fidelity averages over at least 2ⁿ strings, so each needs fewer readings.
+    fewest = max(3, _FEWEST_READINGS >> len(quantity.qubits)) if isinstance(quantity, Fidelity) else _FEWEST_READINGS
+    if result.matched is not None and fewest_measurements(quantity, design.shots) >= fewest:
         return "matched"
     name, setting = "corrected" if corrects else "shadow", design.shots.setting
     enough = setting is None or len(np.unique(setting)) >= _FEWEST_READINGS

@@ -62,6 +62,11 @@ def shots_needed(
     )
     widths = np.minimum.accumulate(widths.mean(axis=0, dtype=float)).clip(1e-12)
     beyond = bool(precision < widths[-1])
+    if beyond and widths[-1] > widths[-2] * (counts[-2] / counts[-1]) ** 0.25:
+        raise InputError(
+            f"At {most:,} shots the interval is ± {widths[-1]:.2g} and barely shrinking, so no number of shots can be "
+            "promised. Use a protocol made for the target, such as direct-fidelity, or pin down the readout error."
+        )
     needed = (
         most * (widths[-1] / precision) ** 2
         if beyond

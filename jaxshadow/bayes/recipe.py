@@ -3,15 +3,18 @@
 import dataclasses
 from typing import Any
 
+import jax
+
 from jaxshadow.errors import InputError
 from jaxshadow.nn.set_transformer import Architecture
 from jaxshadow.sim.cost import experiment_cost
 from jaxshadow.sim.prior import Depolarized
-from jaxshadow.sim.task import Task
+from jaxshadow.sim.task import Task, check_size
 
 RECIPES = ("default", "paper", "direct")
 MAX_TRAINING_SHOTS = 100_000
 MAX_QUANTITIES = 128
+MAX_TRAINING_BYTES = 2**32
 
 _SIMULATION_BUDGET = 12e6  # In the units of `experiment_cost`.
 _FEWEST_EXPERIMENTS, _MOST_EXPERIMENTS = 2**15, 2**19
@@ -72,4 +75,13 @@ def recipe_for(task: Task, name: str = "default", depth: int | None = None, **ch
     if unknown := set(changes) - set(vars(recipe)):
         raise InputError(f"A recipe has no setting called {', '.join(sorted(unknown))}.")
     sizes = dataclasses.replace(recipe.architecture, **{k: v for k, v in network.items() if v is not None})
-    return dataclasses.replace(recipe, **{"architecture": sizes, **changes})
+    recipe = dataclasses.replace(recipe, **{"architecture": sizes, **changes})
+    check_size(task.protocol, task.max_shots, task.num_qubits)
+    is_pauli, n = task.protocol.shots_type.kind == "Pauli", task.num_qubits
+    each = 1000 if name == "default" else task.max_shots * (4 + (n if is_pauli else n * (2 * n + 3)))
+    if (size := each * recipe.num_experiments) > MAX_TRAINING_BYTES * jax.device_count():
+        raise InputError(
+            f"The training data would take about {size / 2**30:,.0f} GiB; the limit is {MAX_TRAINING_BYTES >> 30} GiB "
+            "a device. Use fewer shots, qubits or experiments."
+        )
+    return recipe

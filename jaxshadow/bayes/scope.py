@@ -13,6 +13,7 @@ from jaxshadow.shadows.arrays import is_concrete
 from jaxshadow.shadows.estimators import Estimate, check_settings, is_trustworthy, unchecked_shadow
 from jaxshadow.shadows.protocols import CompletePauli, FixedPauli
 from jaxshadow.shadows.shots import Shots, check_one_experiment
+from jaxshadow.sim.designs import Repeated
 from jaxshadow.sim.task import Task
 
 
@@ -80,8 +81,9 @@ def in_scope(task: Task, shots: Shots) -> Bool[Array, ""]:
 def classical_estimates(task: Task, shots: Shots) -> Estimate:
     """Return the shadow estimate of each quantity, or NaN where the protocol has none."""
     missing = Estimate(jnp.float32(jnp.nan), jnp.float32(jnp.nan))
+    protocol = task.protocol.protocol if isinstance(task.protocol, Repeated) else task.protocol
     each = [
-        unchecked_shadow(quantity, shots, task.protocol) if task.protocol.has_shadow(quantity) else missing
+        unchecked_shadow(quantity, shots, protocol) if protocol.has_shadow(quantity) else missing
         for quantity in task.quantities
     ]
     return jax.tree.map(lambda *values: jnp.stack(values), *each)

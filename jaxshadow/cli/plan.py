@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxshadow.analysis.choice import choose_priors
 from jaxshadow.cli import values
-from jaxshadow.cli.experiment import check_size, chosen_target
+from jaxshadow.cli.experiment import chosen_target
 from jaxshadow.cli.tables import aligned
 from jaxshadow.errors import InputError
 from jaxshadow.io.plans import write_plan
@@ -16,6 +16,7 @@ from jaxshadow.shadows.derandomise import derandomised_bases
 from jaxshadow.shadows.protocols import Protocol, RandomClifford, RandomPauli
 from jaxshadow.shadows.quantities import Expectation, Fidelity, Quantity, check_quantity
 from jaxshadow.sim.readout import Readout
+from jaxshadow.sim.task import check_size
 from jaxshadow.stabilizer.generator import simulation_key
 
 

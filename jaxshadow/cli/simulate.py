@@ -10,7 +10,7 @@ from jaxtyping import PRNGKeyArray
 
 from jaxshadow.analysis.choice import named_prior
 from jaxshadow.cli import values
-from jaxshadow.cli.experiment import check_size, chosen_target
+from jaxshadow.cli.experiment import chosen_target
 from jaxshadow.errors import InputError
 from jaxshadow.io.files import write
 from jaxshadow.io.plans import read_plan
@@ -52,7 +52,6 @@ def run(options: argparse.Namespace) -> None:
     if planned is not None:
         protocol = RandomPauli() if planned.ndim == 2 else RandomClifford()
     num_shots = (options.shots or 100) if planned is None else len(planned)
-    check_size(protocol, num_shots, target.num_qubits)
     task = Task(prior, protocol, Fidelity(target), num_shots, values.parse_readout(options.readout_error) or 0.0)
     key = jax.random.key(options.seed)
     if planned is None:

@@ -31,18 +31,27 @@ def _error(value: float) -> str:
     return f"± {value:.2g}" if math.isfinite(value) else ""
 
 
+def _number(value: float, error: float, decimals: int) -> str:
+    """Show at least that many decimals, and more where the error is smaller."""
+    if 1e-6 <= error < math.inf:
+        decimals = max(decimals, 1 - math.floor(math.log10(error)))
+    is_extreme = abs(value) >= 1e6 or (0 < abs(value) < 1e-4 and not error >= 1e-6)
+    return format(value, " .6e" if is_extreme else f" .{decimals}f")
+
+
 def _summary_cells(summary: Summary) -> list[str]:
-    interval = f"{summary.lower:.4f} to {summary.upper:.4f}" if math.isfinite(summary.lower) else ""
-    return [f"{summary.mean: .6f}", _error(float(summary.std)), interval]
+    std = float(summary.std)
+    ends = (_number(float(end), std, 4).strip() for end in (summary.lower, summary.upper))
+    return [_number(float(summary.mean), std, 6), _error(std), " to ".join(ends) if math.isfinite(std) else ""]
 
 
 def _estimate_cells(estimate: Estimate, bounds: tuple[float, float]) -> list[str]:
-    outside = not bounds[0] - 1e-6 <= estimate.value <= bounds[1] + 1e-6
-    value = format(estimate.value, " .6f" if abs(estimate.value) < 1e6 else " .6g")
-    return [value, _error(float(estimate.stderr)), f"(outside {bounds[0]:.4g} to {bounds[1]:.4g})" * outside]
+    value, error, slack = float(estimate.value), float(estimate.stderr), 1e-6 * max(map(abs, bounds))
+    outside = not bounds[0] - slack <= value <= bounds[1] + slack
+    return [_number(value, error, 6), _error(error), f"(outside {bounds[0]:.4g} to {bounds[1]:.4g})" * outside]
 
 
-def _result_rows(result: Result) -> list[list[str]]:
+def _result_rows(result: Result, name_target: bool) -> list[list[str]]:
     estimates = {name: getattr(result, name) for name in ("shadow", "corrected", "matched", "pooled")}
     rows = [[_METHODS.get(name, name), *_estimate_cells(e, result.asked.bounds)] for name, e in estimates.items() if e]
     entropy = []
@@ -54,7 +63,10 @@ def _result_rows(result: Result) -> list[list[str]]:
         rows.insert(len(rows) if bayes.conflict else 0, [name, *_summary_cells(bayes)])
         if bayes.entropy is not None:
             entropy.insert(len(entropy) if bayes.conflict else 0, [name, *_summary_cells(bayes.entropy)])
-    label = textwrap.shorten(str(result.asked), 40, placeholder=" …")
+    target = getattr(result.asked, "target", None)
+    label = textwrap.shorten(
+        f"fidelity to {target!r}" if name_target and target else str(result.asked), 60, placeholder=" …"
+    )
     blocks = ((label, rows or [["none", "", "", ""]]), ("  Rényi-2 entropy, bits", entropy))
     return [[title * (index == 0), *row] for title, block in blocks for index, row in enumerate(block)]
 
@@ -71,6 +83,7 @@ def report_table(report: Report, source: str) -> str:
         facts.append(["prior", prior + (f" (for the {' and '.join(kinds)})" if len(priors) > 1 else "")])
     interval = "95% interval" * any(result.bayes for result in report.results)
     rows = [["quantity", "method", " estimate", "error", interval]]
-    rows += [row for result in report.results for row in _result_rows(result)]
+    several = sum(result.quantity == "fidelity" for result in report.results) > 1
+    rows += [row for result in report.results for row in _result_rows(result, several)]
     notes = [textwrap.fill(text, 100, initial_indent="Warning: ", subsequent_indent="  ") for text in report.warnings]
     return "\n\n".join(filter(None, [aligned(facts), aligned(rows), "\n".join(notes)]))

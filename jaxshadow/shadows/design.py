@@ -204,7 +204,7 @@ def _find_draws(shots: Shots, settings: Settings, protocol: Protocol) -> tuple[S
             threshold, numbered = _LOG_ODDS_IF_REPEATED, number_draws(shots, repeats, labels)
             if numbered is None:
                 doubt = "their repeats cannot be told apart without a setting column"
-            elif isinstance(shots, PauliShots) and draws.sum() < _FEWEST_INFERRED_DRAWS:
+            elif isinstance(shots, PauliShots) and len(draws) < _FEWEST_INFERRED_DRAWS:
                 doubt = "they are too few to pass for random"
             shots = shots if numbered is None else numbered
         elif isinstance(shots, CliffordShots) and _repeats_cliffords(settings):

@@ -13,8 +13,8 @@ from jaxtyping import Array, Bool, Int8, PRNGKeyArray
 
 from jaxshadow.errors import InputError
 from jaxshadow.limits import MAX_QUBITS, MAX_SHOTS
-from jaxshadow.shadows.backends import namespace
 from jaxshadow.shadows.arrays import row_sums
+from jaxshadow.shadows.backends import namespace
 from jaxshadow.shadows.quantities import Fidelity, Quantity
 from jaxshadow.shadows.shots import CliffordShots, PauliShots, Shots
 from jaxshadow.shadows.stabilizer_settings import chosen_stabilizers, multiply_generators

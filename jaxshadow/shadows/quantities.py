@@ -5,7 +5,6 @@ import functools
 from typing import Any
 
 import numpy as np
-import stim
 from jaxtyping import Complex, Float
 
 from jaxshadow.errors import InputError
@@ -81,12 +80,15 @@ class Expectation:
                 x[row, qubit], z[row, qubit] = letter != "Z", letter != "X"
         return PauliTable(x, z, np.zeros(len(x), bool))
 
-    def matrix(self) -> Complex[np.ndarray, "dim dim"]:
-        """The observable on the qubits that it involves."""
-        total = np.zeros((2 ** len(self.qubits),) * 2, complex)
+    def matrix(self, qubits: tuple[int, ...] | None = None) -> Complex[np.ndarray, "dim dim"]:
+        """The observable on these qubits; by default, those that it involves."""
+        qubits = self.qubits if qubits is None else qubits
+        place = {qubit: 1 << position for position, qubit in enumerate(reversed(qubits))}
+        index = np.arange(2 ** len(qubits))
+        total = np.zeros((len(index), len(index)), complex)
         for coefficient, factors in self.terms:
-            letters = "".join(dict(factors).get(qubit, "I") for qubit in self.qubits)
-            total += coefficient * stim.PauliString(letters).to_unitary_matrix(endian="big").astype(complex)
+            x, z = (sum(place[qubit] for qubit, letter in factors if letter != other) for other in "ZX")
+            total[index ^ x, index] += coefficient * 1j ** (x & z).bit_count() * (-1.0) ** np.bitwise_count(index & z)
         return total
 
     @functools.cached_property

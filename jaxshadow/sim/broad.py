@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Complex, Float, PRNGKeyArray
 
 from jaxshadow.errors import InputError
 from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import matmul
+from jaxshadow.shadows.quantities import Expectation
 from jaxshadow.shadows.targets import StabilizerState, Target, as_target
 from jaxshadow.sim.dense_states import SpectrumState, apply_paulis, gaussian_vectors, gram, mixture
 from jaxshadow.sim.prior import Prior
@@ -146,6 +147,16 @@ def _syndrome_state(target: StabilizerState, fidelity: Array, errors: _Errors) -
     return SyndromeState(target, draw, fidelity)
 
 
+def _extreme_projectors(observables: tuple[Expectation, ...], num_qubits: int) -> Complex[np.ndarray, "ends dim dim"]:
+    projectors = []
+    for observable in observables:
+        values, vectors = np.linalg.eigh(observable.matrix(tuple(range(num_qubits))))
+        for end in (values[0], values[-1]):
+            space = vectors[:, np.abs(values - end) <= 1e-9 * np.abs(values).max()]
+            projectors.append(space @ space.conj().T)
+    return np.array(projectors, np.complex64)
+
+
 def _normalised(weights: Float[Array, " size"]) -> Float[Array, " size"]:
     return weights / weights.sum()
 
@@ -155,10 +166,12 @@ class BroadState(Prior):
     """Any state of up to 4 qubits, with weight on the kinds that people make and on their marginals.
 
     In equal parts: a random state of any rank, a product state, and a mixture of the states of a stabilizer
-    basis. The last two have a little of the first mixed in.
+    basis. The last two have a little of the first mixed in. People measure observables that they expect to be
+    extreme, so given `favoured` ones, a third of the states lie near an extreme eigenspace of one of them.
     """
 
     size: int
+    favoured: tuple[Expectation, ...] = ()
     target = None
 
     def __post_init__(self) -> None:
@@ -196,7 +209,16 @@ class BroadState(Prior):
 
         family, kept = draws.uniform(), 1 - draws.uniform() ** 4
         structured = kept * jnp.where(family < 2 / 3, product, stabilizer) + (1 - kept) * generic
-        return SpectrumState(jnp.where(family < 1 / 3, generic, structured))
+        state = jnp.where(family < 1 / 3, generic, structured)
+        if self.favoured:
+            projectors = jnp.asarray(_extreme_projectors(self.favoured, n))
+            projector = projectors[
+                jnp.minimum((draws.uniform() * len(projectors)).astype(jnp.int32), len(projectors) - 1)
+            ]
+            extreme = dense.spectrum(gram(matmul(projector, vectors.T)))
+            share = jnp.where(draws.uniform() < 1 / 3, draws.near_one(), 0.0)
+            state = share * extreme / extreme[0] + (1 - share) * state
+        return SpectrumState(state)
 
     def __str__(self) -> str:
         return "broad: any state of the qubits involved"

@@ -3,6 +3,7 @@
 Data sizes follow from it and never from a clock, so that a fit is the same on every machine.
 """
 
+from jaxshadow.limits import MAX_DENSE_QUBITS
 from jaxshadow.shadows.targets import StabilizerState
 from jaxshadow.sim.broad import MAX_STATE_QUBITS
 from jaxshadow.sim.prior import Contaminated
@@ -20,4 +21,6 @@ def experiment_cost(task: Task) -> float:
     else:
         per_state = 5 + (4.0**n / 100 if isinstance(prior, Contaminated) else 2.0**n * n / 4)
         per_shot = 0.02 + 2.0**n / (100 if is_clifford else 400)
+    if is_clifford and n > MAX_DENSE_QUBITS:  # Tableaux to draw and eliminate, and to push errors through.
+        per_shot += n**3 / 80_000 + (0 if prior.is_isotropic else n**2 / 500)
     return per_state + per_shot * task.max_shots + len(task.quantities) * 4.0 ** min(n, MAX_STATE_QUBITS) / 500

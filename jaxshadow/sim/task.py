@@ -11,7 +11,7 @@ import stim
 from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
 from jaxshadow.errors import InputError
-from jaxshadow.limits import MAX_SHOTS
+from jaxshadow.limits import MAX_SHOTS, MAX_SIMULATED_ENTRIES
 from jaxshadow.shadows.protocols import Protocol, check_protocol
 from jaxshadow.shadows.quantities import Purity, Quantity, check_quantity
 from jaxshadow.shadows.shots import Shots
@@ -126,6 +126,15 @@ class Task:
         return values if isinstance(self.quantity, tuple) else jax.tree.map(lambda leaf: leaf[0], values)
 
 
+def check_size(protocol: Protocol, num_shots: int, num_qubits: int) -> None:
+    per_shot = num_qubits if protocol.shots_type.kind == "Pauli" else 2 * num_qubits * (2 * num_qubits + 1)
+    if num_shots * per_shot > MAX_SIMULATED_ENTRIES:
+        raise InputError(
+            f"The limit for {protocol.name} on {num_qubits} qubits is {MAX_SIMULATED_ENTRIES // per_shot:,} shots, "
+            f"but {num_shots:,} were asked for."
+        )
+
+
 def run_experiment(
     task: Task, key: PRNGKeyArray, rotations: Int8[Array, "shots ..."], num_shots: Int[Array, ""] | int
 ) -> tuple[Shots, Float[Array, " quantities"]]:
@@ -146,6 +155,7 @@ def simulate(task: Task, key: PRNGKeyArray) -> tuple[Shots, Float[Array, "..."]]
 
     For a range of shots, the number is uniform in it, and the rows are padded to the most and masked.
     """
+    check_size(task.protocol, task.max_shots, task.num_qubits)
     setting_key, count_key, key = jax.random.split(simulation_key(key), 3)
     rotations = task.protocol.draw(setting_key, task.max_shots, task.num_qubits)
     num_shots: Any = task.max_shots

@@ -1,6 +1,7 @@
 import concurrent.futures
 import json
 
+import jax
 import numpy as np
 import pytest
 
@@ -121,6 +122,23 @@ def test_a_long_record_meets_the_classical_estimate_and_widens_for_unknown_reado
     )
     assert 2 * known["bayes"]["std"] < calibrated["bayes"]["std"] < ranged["bayes"]["std"] / 2
     assert all(result["bayes"]["lower"] < 0.85 < result["bayes"]["upper"] for result in (calibrated, ranged))
+
+
+def test_two_settings_with_round_totals_are_a_list_and_small_values_show(tmp_path):
+    rows = "ZZ,00,303 ZZ,11,297 XX,00,127 XX,11,122 XX,01,128 XX,10,123"
+    (tmp_path / "two.csv").write_text("basis,outcome,count\n" + rows.replace(" ", "\n"))
+    asked = ["estimate", tmp_path / "two.csv", "--fidelity", "ghz", "--observable", "1e-8 Z0 Z1", "--no-bayes"]
+    report = jaxshadow(*asked, "--json").json
+    assert report["protocol"] == "fixed-pauli" and report["results"][0]["shadow"] is None
+    assert "1.000000e-08" in jaxshadow(*asked).out
+
+
+def test_a_prior_that_rules_out_the_data_conflicts_even_where_its_alarm_is_blind(tmp_path):
+    density = oracles.projector(np.sqrt([0.7, 0, 0, 0.3]))
+    shots = js.read(write_record(tmp_path / "tilted.csv", density, list(np.ndindex(3, 3)), 100))
+    task = js.Task(js.priors.Depolarized(js.ghz(2), 0.5), js.protocols.CompletePauli(), js.Expectation("Z0"), 900)
+    model = js.fit(task, jax.random.key(0), num_experiments=8192, epochs=1)
+    assert not model(shots).conflict and js.estimate(task.quantity, shots, model=model).bayes.conflict
 
 
 def test_one_shot_has_the_posterior_of_bayes_rule():

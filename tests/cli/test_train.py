@@ -119,6 +119,8 @@ def test_another_tasks_directory_is_refused_and_untouched(unbroken, change):
         (["--config", "dfe_pauli", "--config.num_shots=many"], "must be of type int"),
         (["--config", "dfe_pauli", "--config.min_shots=200"], "num_shots"),
         (["--config", "dfe_pauli", "--config.recipe=best"], "default, paper, direct"),
+        (["--config", "dfe_clifford", "--config.recipe=paper", "--config.num_shots=100000"], "GiB"),
+        (["--config", "dfe_clifford", "--config.num_qubits=900"], "The limit for random-clifford"),
         (["--config", "dfe_pauli", "--config.width=30"], "multiple of `heads`"),
     ],
 )

@@ -96,7 +96,12 @@ def test_contaminated_prior_has_the_hilbert_schmidt_mean_purity(n, count):
 
 
 @pytest.mark.parametrize(
-    "prior", [js.priors.Broad(ASYMMETRIC), js.priors.Broad(VECTORS[0] / 0.6**0.5), js.priors.BroadState(3)]
+    "prior",
+    [
+        js.priors.Broad(ASYMMETRIC),
+        js.priors.Broad(VECTORS[0] / 0.6**0.5),
+        js.priors.BroadState(3, (js.Expectation("Y0 + X1 Z2"),)),
+    ],
 )
 def test_broad_priors_draw_states(prior):
     table = dense.strings_at(np.arange(64), 3)
@@ -109,6 +114,14 @@ def test_broad_priors_draw_states(prior):
         fidelities = (densities @ psi @ psi.conj()).real
         assert scipy.stats.kstest(fidelities, scipy.stats.beta(1, 0.5).cdf).pvalue > 1e-3
         assert (np.linalg.norm(densities @ psi - fidelities[:, None] * psi, axis=1) > 0.1).mean() > 0.2  # Coherence.
+
+
+def test_a_favoured_observable_is_often_near_its_extremes():
+    string = js.Expectation("X0 Y1 X2 Z3")
+    values = draws(js.priors.BroadState(4, (string,)), lambda state: state.value(string, 4), 4000)
+    expected = 0.1**0.5 / 6  # A sixth of the states, times the chance that Beta(1, ½) is above 0.9.
+    assert (values > 0.9).mean() == pytest.approx(expected, abs=0.015)
+    np.testing.assert_allclose(js.Expectation("2 Y0 X2 - Z1").matrix(), 2 * oracles.pauli("YIX") - oracles.pauli("IZI"))
 
 
 def test_wide_broad_prior_keeps_the_target_as_often_as_its_label_says():
