@@ -202,9 +202,11 @@ def _find_draws(shots: Shots, settings: Settings, protocol: Protocol) -> tuple[S
         draws = settings.totals // repeats
         if repeats > 1:
             threshold, numbered = _LOG_ODDS_IF_REPEATED, number_draws(shots, repeats, labels)
+            # A scheme for one target has few settings, and they are the ones that people pick by hand.
+            telling = draws.sum() if isinstance(protocol, RandomPauli) else len(draws)
             if numbered is None:
                 doubt = "their repeats cannot be told apart without a setting column"
-            elif isinstance(shots, PauliShots) and len(draws) < _FEWEST_INFERRED_DRAWS:
+            elif isinstance(shots, PauliShots) and telling < _FEWEST_INFERRED_DRAWS:
                 doubt = "they are too few to pass for random"
             shots = shots if numbered is None else numbered
         elif isinstance(shots, CliffordShots) and _repeats_cliffords(settings):
