@@ -33,7 +33,7 @@ def _measured(cell: Cell) -> str:
 
 
 def _bars(rows: list[Row], problem: str, flip: float, path: Path) -> None:
-    figure, panels = new_figure(2, 2)
+    figure, panels = new_figure(2, 2, width=5.0)
     sizes, width = QUBITS[problem], 0.85 / len(_BARS)
     for axes, (measurement, shots) in zip(panels, itertools.product(MEASUREMENTS, (10, 100)), strict=True):
         cells = tuple(Cell(problem, measurement, size, shots, flip) for size in sizes)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from jaxshadow.analysis.results import Report, Result
 from jaxshadow.cli.figures import STYLES, new_figure, save_figure
@@ -23,13 +24,14 @@ def _draw(axes: Any, result: Result) -> None:
     ]
     bayes, blue = result.bayes, STYLES["network"][1]
     if bayes is not None:
-        spans.append((bayes.mean - 5 * np.nan_to_num(bayes.std), bayes.mean + 5 * np.nan_to_num(bayes.std)))
+        spans.append(tuple(np.clip(bayes.mean + np.array([-5, 5]) * np.nan_to_num(bayes.std), *result.asked.bounds)))
     left, right = (np.min(spans), np.max(spans)) if spans else result.asked.bounds
     left, right = left - 0.05 * (right - left) - 1e-4, right + 0.05 * (right - left) + 1e-4
     top = 1.0
     if bayes is not None and result.curves is not None:
-        edges = np.linspace(left, right, 161)
-        prior, posterior = (np.diff(curve(edges)) / np.diff(edges) for curve in result.curves)
+        edges = np.linspace(max(left, result.asked.bounds[0]), min(right, result.asked.bounds[1]) + 1e-9, 161)
+        # The prior is a table of sampled quantiles, whose noise shows in a derivative.
+        prior, posterior = (gaussian_filter1d(np.diff(c(edges)) / np.diff(edges), 2.0) for c in result.curves)
         middles, top = (edges[1:] + edges[:-1]) / 2, posterior.max()
         axes.plot(middles, prior, color=STYLES["constant"][1], linestyle="--", label="prior")
         axes.plot(middles, posterior, color=blue, label="posterior")

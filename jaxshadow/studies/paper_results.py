@@ -64,7 +64,7 @@ def summary(rows: list[Row]) -> str:
                         f"{recipe}, {label}",
                         len({row["cell"] for row in group}),
                         span([row["ratio"] for row in group], ".3f"),
-                        f"{min(gains):.1%}" if gains else "",
+                        "" if not gains else f"{min(gains):.1%}" if min(gains) > 0 else "loses to the constant",
                         span([row["coverage"] for row in spread], ".1%"),
                         span(exact, ".3f"),
                         span([row["conflicts"] for row in group], ".1%"),

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from jaxshadow.shadows.estimators import shadow
 from jaxshadow.shadows.quantities import Expectation, Fidelity, Purity
 from jaxshadow.shadows.shots import PauliShots
 from jaxshadow.shadows.targets import ghz
+from jaxshadow.studies.resources import peak_gigabytes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,13 +47,6 @@ def measure_reading(sizes: Sequence[int] = (10**6, 10**7), num_qubits: int = 20)
     return costs
 
 
-def _peak_bytes() -> int:
-    status = Path("/proc/self/status")
-    if status.exists():  # On Linux, `getrusage` counts the parent's peak too.
-        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def _read_and_estimate(path: str) -> dict[str, float]:
     start = time.perf_counter()
     shots = read(path)
@@ -65,7 +58,7 @@ def _read_and_estimate(path: str) -> dict[str, float]:
         "num_qubits": shots.num_qubits,
         "read_seconds": has_read - start,
         "estimate_seconds": time.perf_counter() - has_read,
-        "peak_bytes": _peak_bytes(),
+        "peak_bytes": round(1e9 * peak_gigabytes()),
     }
 
 
