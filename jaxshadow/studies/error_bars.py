@@ -7,7 +7,7 @@ study shares no code with the estimators that it measures.
 import argparse
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from jaxshadow.shadows.report import classical_report
 from jaxshadow.shadows.shots import PauliShots
 from jaxshadow.shadows.stability import settings_disagree
 from jaxshadow.shadows.targets import StateVector, Target, ghz
+from jaxshadow.studies.markdown import markdown_table
 
 Density = Complex[np.ndarray, "dim dim"]
 
@@ -141,10 +142,6 @@ def false_alarm_rate(density: Density, schedule: Schedule, num_records: int, see
     return sum(settings_disagree(shots) is not None for shots in records) / num_records
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, ["---"] * len(header), *rows])
-
-
 def tables(num_records: int = 500, seed: int = 0) -> str:
     """Return both measurements as Markdown. Designs are written as settings × shots of each."""
     covered = [
@@ -161,8 +158,8 @@ def tables(num_records: int = 500, seed: int = 0) -> str:
     ]
     return (
         f"Coverage of ±1.96 standard errors, from {num_records:,} records a cell (w is the largest string weight):\n\n"
-        f"{_table(['Quantity', '3-qubit state', *designs], covered)}\n\n"
-        f"False alarms of the disagreement test:\n\n{_table(['3-qubit state', *map(str, stable)], alarms)}"
+        f"{markdown_table(['Quantity', '3-qubit state', *designs], covered)}\n\n"
+        f"False alarms of the disagreement test:\n\n{markdown_table(['3-qubit state', *map(str, stable)], alarms)}"
     )
 
 
