@@ -44,7 +44,7 @@ def _one_setting(rotation: Any) -> np.ndarray:
     return _checked([rotation])[0]
 
 
-def _stim_tableau(tableau: np.ndarray) -> stim.Tableau:
+def stim_tableau(tableau: np.ndarray) -> stim.Tableau:
     n, bits = len(tableau) // 2, tableau.astype(bool)
     x_rows, z_rows = bits[:n], bits[n:]
     return stim.Tableau.from_numpy(
@@ -64,7 +64,7 @@ def _circuit(rotation: np.ndarray) -> stim.Circuit:
     if rotation.ndim == 1:
         return stim.Circuit(layer("S_DAG", rotation == 1) + layer("H", rotation != 2) + layer("M", rotation >= 0))
     measurement = stim.Circuit(layer("M", np.ones(len(rotation) // 2, bool)))
-    return _stim_tableau(rotation).to_circuit("elimination") + measurement
+    return stim_tableau(rotation).to_circuit("elimination") + measurement
 
 
 def _qasm(circuit: stim.Circuit) -> str:

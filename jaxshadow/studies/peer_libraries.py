@@ -5,20 +5,13 @@ from typing import Any
 
 import numpy as np
 import stim
-from jaxtyping import Int8
 
+from jaxshadow.io.plans import stim_tableau
 from jaxshadow.shadows.quantities import Expectation
 from jaxshadow.shadows.shots import CliffordShots, PauliShots
 from jaxshadow.shadows.targets import StabilizerState
 
 Call = Callable[[], Any]
-
-
-def _stim_tableau(tableau: Int8[np.ndarray, "2*n 2*n+1"]) -> stim.Tableau:
-    t, n = tableau.astype(bool), len(tableau) // 2
-    return stim.Tableau.from_numpy(
-        x2x=t[:n, :n], x2z=t[:n, n:-1], z2x=t[n:, :n], z2z=t[n:, n:-1], x_signs=t[:n, -1], z_signs=t[n:, -1]
-    )
 
 
 def _prepared(target: StabilizerState) -> stim.TableauSimulator:
@@ -65,7 +58,7 @@ def stim_overlaps(target: StabilizerState, shots: list[tuple[stim.Tableau, Any]]
 
 
 def stim_fidelity(target: StabilizerState, shots: CliffordShots) -> Call:
-    pairs = list(zip(map(_stim_tableau, np.asarray(shots.tableaux)), np.asarray(shots.bits).tolist(), strict=True))
+    pairs = list(zip(map(stim_tableau, np.asarray(shots.tableaux)), np.asarray(shots.bits).tolist(), strict=True))
     return lambda: stim_overlaps(target, pairs)
 
 
@@ -91,7 +84,7 @@ def tencirpauli_simulate(target: StabilizerState, kind: str, num_shots: int) -> 
 def tencirpauli_fidelity(target: StabilizerState, shots: CliffordShots) -> Call:
     import tencirpauli
 
-    frames = [_stim_tableau(tableau).inverse().to_numpy() for tableau in np.asarray(shots.tableaux)]
+    frames = [stim_tableau(tableau).inverse().to_numpy() for tableau in np.asarray(shots.tableaux)]
     x, z = (_words(np.concatenate([frame[part] for frame in frames])) for part in (2, 3))
     signs, outcomes = np.where([frame[5] for frame in frames], -1, 1), np.asarray(shots.bits)[:, None]
     snapshots = tencirpauli.Snapshots.from_clifford_measurements(x, z, signs, outcomes, nqubits=shots.num_qubits)
