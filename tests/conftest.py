@@ -40,3 +40,8 @@ def data():
 def reference():
     """Independent figures for the paper's tasks: `paper_cells.csv` and `paper_latency.csv`."""
     return _folder("JAXSHADOW_REFERENCE")
+
+
+def pytest_make_parametrize_id(val, argname):
+    # Archives hold the time at which they were made, and parallel workers must agree on every test's name.
+    return argname if isinstance(val, bytes) else None
