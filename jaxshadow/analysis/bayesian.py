@@ -38,9 +38,7 @@ def beliefs_under_prior(
             beliefs[index] = question
             continue
         size = min(total, fitting.shots_cap(question, uniform_protocol(design.shots)))
-        source = size < total and long_records.gaussian_source(
-            quantities[index], design, classical[index], bool(readout)
-        )
+        source = size < total and long_records.gaussian_source(quantities[index], design, classical[index], readout)
         if source:
             gaussian[index] = question, source
         elif reason := fitting.why_no_fit(Task(question.prior, design.protocol, question.quantity, size)):
@@ -52,14 +50,12 @@ def beliefs_under_prior(
         results = [variant[position] for variant in variants] or [classical[index]]
         beliefs[index] = long_records.gaussian_belief(question, [getattr(r, source) for r in results], total)
     for size, asked in by_size.items():
-        note = (
-            f"The posterior uses a random {size:,} of the {total:,} shots: a fit takes no more, and this record has "
-            "no classical estimate with a Gaussian error to use instead."
-        )
-        part = design if size == total else fitting.thinned(design, size)
+        part, rest = (design, None) if size == total else fitting.split(design, size)
         found = fitting.fitted_beliefs(list(asked.values()), part, readout, seed, progress)
         for index, belief in zip(asked, found, strict=True):
-            beliefs[index] = belief if size == total else belief._replace(warnings=(note,))
+            beliefs[index] = (
+                belief if rest is None else long_records.with_rest(belief, asked[index], rest, readout, size)
+            )
     return [beliefs[index] for index in range(len(questions))]
 
 

@@ -1,9 +1,7 @@
 """Posteriors from networks that are fitted on the spot, to the settings that a record really has."""
 
-import collections
 import dataclasses
 import functools
-import sys
 from collections.abc import Sequence
 
 import jax
@@ -18,6 +16,7 @@ from jaxshadow.bayes.estimator import Estimator
 from jaxshadow.bayes.likelihood import all_cells
 from jaxshadow.bayes.recipe import MAX_QUANTITIES
 from jaxshadow.io.cache import cached_fit
+from jaxshadow.shadows.backends import take_rows, to_host
 from jaxshadow.shadows.design import Design, fixed_protocol, restrict
 from jaxshadow.shadows.protocols import FixedPauli, Protocol
 from jaxshadow.shadows.quantities import Expectation, Purity
@@ -26,6 +25,7 @@ from jaxshadow.sim.broad import MAX_STATE_QUBITS, BroadState
 from jaxshadow.sim.cost import experiment_cost
 from jaxshadow.sim.designs import OneOf, Repeated
 from jaxshadow.sim.readout import Readout, ReadoutModel
+from jaxshadow.sim.subsystems import SubsystemReadout, SubsystemShots
 from jaxshadow.sim.task import Task
 
 _SHOTS_CAPS = {10_000: 600, 5_000: 600, 2_000: 600, 1_000: 8_000, 200: 0}  # With the most that each may cost.
@@ -74,35 +74,49 @@ def _network_input(shots: Shots) -> Shots:
     return shots.unchecked(shots.rotations, shots.bits, shots.mask, shots.counts, None)
 
 
-def thinned(design: Design, num_shots: int) -> Design:
-    """Return a seeded random choice of the shots."""
-    shots = design.shots
-    counts = np.where(shots.mask, shots.counts, 0)
-    chosen = np.random.default_rng(0).choice(counts.sum(), num_shots, replace=False)
-    rows, kept = np.unique(np.searchsorted(counts.cumsum(), chosen, side="right"), return_counts=True)
-    shots = jax.tree.map(lambda part: np.asarray(part)[rows], shots)
-    shots = shots.unchecked(shots.rotations, shots.bits, shots.mask, kept.astype(np.int32), shots.setting)
-    protocol = design.protocol if design.protocol.is_random else _as_fixed(shots)
-    return dataclasses.replace(design, shots=shots, protocol=protocol)
+def split(design: Design, num_shots: int) -> tuple[Design, Design]:
+    """Return a seeded random choice of the shots, and the rest."""
+    shots = to_host(design.shots)
+    chosen = np.random.default_rng(0).choice(shots.num_shots, num_shots, replace=False)
+    rows = np.searchsorted(np.cumsum(shots.counts), chosen, side="right")
+    kept = np.bincount(rows, minlength=shots.num_rows).astype(np.int32)
+
+    def with_counts(counts: np.ndarray) -> Design:
+        return dataclasses.replace(design, shots=take_rows(shots, counts > 0, counts[counts > 0]))
+
+    part, rest = with_counts(kept), with_counts(np.asarray(shots.counts) - kept)
+    return part if design.protocol.is_random else dataclasses.replace(part, protocol=_as_fixed(part.shots)), rest
+
+
+def _shared_protocol(parts: Sequence[Design]) -> Protocol:
+    protocol, *others = {_training_protocol(part) for part in parts}
+    if not others:
+        return protocol
+    lists = {_as_fixed(part.shots) for part in parts}
+    return OneOf(tuple(sorted(lists, key=lambda listed: (listed.settings, listed.counts))))
+
+
+def _shared_readout(
+    readout: ReadoutModel, num_qubits: int, subsystems: Sequence[tuple[int, ...]]
+) -> ReadoutModel | SubsystemReadout:
+    own, *others = {readout.select(qubits) for qubits in subsystems}
+    return SubsystemReadout(readout, num_qubits, tuple(subsystems)) if others else own
 
 
 def fitted_beliefs(
     questions: Sequence[Question], design: Design, readout: ReadoutModel | None, seed: int, progress: bool
 ) -> list[Belief]:
-    """Questions with the same prior and readout error share one network, whichever qubits they are about."""
-    parts = {qubits: restrict(design, qubits) for qubits in {question.qubits for question in questions}}
-    protocols = {qubits: _training_protocol(part) for qubits, part in parts.items()}
-    groups = collections.defaultdict(list)
-    for question in questions:
-        groups[question.prior, (readout or Readout(0.0)).select(question.qubits)].append(question)
-    if progress and len(groups) > MAX_STATE_QUBITS + 1:
-        print(f"These subsystems differ in readout error, and take {len(groups)} fits.", file=sys.stderr)
+    """Questions with the same prior share one network, whichever qubits they are about."""
     beliefs: dict[Question, Belief] = {}
-    for (prior, errors), members in groups.items():
-        protocol, *others = {protocols[question.qubits] for question in members}
-        if others:
-            lists = {_as_fixed(parts[question.qubits].shots) for question in members}
-            protocol = OneOf(tuple(sorted(lists, key=lambda listed: (listed.settings, listed.counts))))
+    for prior in dict.fromkeys(question.prior for question in questions):
+        members = [question for question in questions if question.prior == prior]
+        subsystems = sorted({question.qubits for question in members})
+        parts = [restrict(design, qubits) for qubits in subsystems]
+        protocol = _shared_protocol(parts)
+        errors = _shared_readout(readout or Readout(0.0), design.shots.num_qubits, subsystems)
+        inputs = [_network_input(part.shots) for part in parts]
+        if isinstance(errors, SubsystemReadout):
+            inputs = [SubsystemShots.of(shots, index) for index, shots in enumerate(inputs)]
         distinct = sorted({question.quantity for question in members}, key=repr)
         for start in range(0, len(distinct), MAX_QUANTITIES):
             asked = distinct[start : start + MAX_QUANTITIES]
@@ -110,8 +124,8 @@ def fitted_beliefs(
             trained = BroadState(prior.size, observables) if type(prior) is BroadState and not prior.favoured else prior
             task = Task(trained, protocol, asked if len(asked) > 1 else asked[0], design.shots.num_shots, errors)
             estimator = cached_fit(task, seed, progress)
-            for qubits in {question.qubits for question in members}:
-                answers = estimator_beliefs(estimator, _network_input(parts[qubits].shots))
+            for qubits, shots in zip(subsystems, inputs, strict=True):
+                answers = estimator_beliefs(estimator, shots)
                 beliefs |= {Question(q, qubits, prior): belief for q, belief in zip(asked, answers, strict=True)}
     return [beliefs[question] for question in questions]
 

@@ -1,7 +1,8 @@
 """The posterior from a record so long that its classical estimate is Gaussian and says nearly all there is.
 
 The prior's distribution of the quantity is multiplied by that estimate's likelihood. No network is needed,
-and the posterior meets the classical estimate as the record grows.
+and the posterior meets the classical estimate as the record grows. A wide fidelity from random Paulis has a
+noisy shadow, so there a network reads a part of the record, and its posterior takes the prior's place for the rest.
 """
 
 import functools
@@ -27,7 +28,7 @@ from jaxshadow.shadows.report import ClassicalResult, classical_report
 from jaxshadow.sim.broad import Broad, BroadState
 from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
 from jaxshadow.sim.prior import Prior
-from jaxshadow.sim.readout import Readout, ReadoutModel
+from jaxshadow.sim.readout import CalibratedReadout, Readout, ReadoutModel, ReadoutRange
 from jaxshadow.stabilizer.fusion import jit_quickly
 from jaxshadow.stabilizer.generator import key_from_seed
 
@@ -39,17 +40,39 @@ _GRID = 4001
 _FLOOR = 0.01  # Of a broad prior, spread evenly: its draws do not reach the ends of every range.
 
 
-def gaussian_source(quantity: Quantity, design: Design, result: ClassicalResult, corrects: bool) -> str | None:
-    """Name the classical estimate whose error is Gaussian here, if there is one."""
+def gaussian_source(
+    quantity: Quantity, design: Design, result: ClassicalResult, readout: ReadoutModel | None
+) -> str | None:
+    """Name the classical estimate that stands for the whole record, if one has a Gaussian error."""
     # A fidelity averages over at least 2ⁿ strings, so each needs fewer readings.
     fewest = max(3, _FEWEST_READINGS >> len(quantity.qubits)) if isinstance(quantity, Fidelity) else _FEWEST_READINGS
     if result.matched is not None and fewest_measurements(quantity, design.shots) >= fewest:
         return "matched"
-    name, setting = "corrected" if corrects else "shadow", design.shots.setting
-    enough = setting is None or len(np.unique(setting)) >= _FEWEST_READINGS
-    # The snapshots of these protocols have a bounded variance; those of random Paulis do not.
-    is_tame = isinstance(quantity, Fidelity) and not isinstance(design.protocol, RandomPauli)
-    return name if is_tame and enough and getattr(result, name) is not None else None
+    name = "shadow" if readout is None else "corrected"
+    # An unknown readout error is common to all shots, so two parts of the record would not be independent.
+    can_split = isinstance(design.protocol, RandomPauli) and not isinstance(readout, ReadoutRange | CalibratedReadout)
+    return name if not can_split and _has_gaussian_shadow(quantity, design) and getattr(result, name) else None
+
+
+def _has_gaussian_shadow(quantity: Quantity, design: Design) -> bool:
+    shots = design.shots
+    draws = shots.num_shots if shots.setting is None else len(np.unique(shots.setting))
+    # Random-Pauli snapshots have a variance of about 1.5ⁿ, which comes from rare settings.
+    worth = 1.5**-shots.num_qubits if isinstance(design.protocol, RandomPauli) else 1
+    return isinstance(quantity, Fidelity) and draws * worth >= _FEWEST_READINGS
+
+
+def with_rest(belief: Belief, question: Question, rest: Design, readout: ReadoutModel | None, used: int) -> Belief:
+    """Add the rest of a record to a belief from `used` of its shots, or say that it is left out."""
+    if _has_gaussian_shadow(question.quantity, rest) and not isinstance(readout, ReadoutRange | CalibratedReadout):
+        (result,) = classical_report([question.quantity], rest, readout and readout.rates(rest.shots.num_qubits))
+        if estimate := result.corrected if readout else result.shadow:
+            return gaussian_belief(question, [estimate], rest.shots.num_shots, belief)
+    note = (
+        f"The posterior uses a random {used:,} of the {used + rest.shots.num_shots:,} shots: a fit takes no more, and "
+        "the rest give no classical estimate with a Gaussian error."
+    )
+    return belief._replace(warnings=(note,))
 
 
 def readout_variants(
@@ -92,8 +115,10 @@ def _summaries(atoms: Atoms, num_qubits: int) -> tuple[Summary, Summary]:
     return atoms.summary(), atoms.entropy(num_qubits)
 
 
-def gaussian_belief(question: Question, estimates: Sequence[Estimate], num_shots: int) -> Belief:
-    """`estimates` has one entry, or one for each plausible readout error."""
+def gaussian_belief(
+    question: Question, estimates: Sequence[Estimate], num_shots: int, earlier: Belief | None = None
+) -> Belief:
+    """`estimates` has one entry, or one for each plausible readout error. `earlier` is from other shots."""
     quantity, prior = question.quantity, question.prior
     low, high = quantity.bounds
     quantiles = _prior_quantiles(prior, quantity).clip(low, high)
@@ -114,7 +139,10 @@ def gaussian_belief(question: Question, estimates: Sequence[Estimate], num_shots
     log_likelihood = scipy.special.logsumexp(
         -(((values[:, None] - centres) / errors) ** 2) / 2 - np.log(errors), axis=1
     )
-    weights = scipy.special.softmax(log_likelihood + np.log(np.diff(prior_cdf(edges)).clip(1e-300)))
+    before = np.diff(prior_cdf(edges))
+    if earlier and earlier.curves:  # The network's far tails are not to be trusted.
+        before = _FLOOR * before + (1 - _FLOOR) * np.diff(earlier.curves.posterior(edges)).clip(0)
+    weights = scipy.special.softmax(log_likelihood + np.log(before.clip(1e-300)))
     cumulative = np.append(0, weights.cumsum())
     atoms = Atoms(values, weights, *np.interp(INTERVAL, cumulative, edges))  # type: ignore[arg-type]
     # The estimate's distribution under the prior is that of the quantity, blurred by the estimate's error.
@@ -124,6 +152,6 @@ def gaussian_belief(question: Question, estimates: Sequence[Estimate], num_shots
     impossible = np.all(np.abs(centres - inside) > 3 * errors)
     summary, entropy = _summaries(atoms, len(quantity.qubits))
     entropy = entropy if isinstance(quantity, Purity) else None
-    conflict = np.bool_(impossible if floor else surprise)
+    conflict = np.bool_((impossible if floor else surprise) or (earlier and earlier.posterior.conflict))
     posterior = Posterior(**vars(summary), shadow=estimates[0], conflict=conflict, entropy=entropy)  # type: ignore[arg-type]
     return Belief(jax.device_get(posterior), str(prior), Curves(prior_cdf, lambda x: np.interp(x, edges, cumulative)))

@@ -4,7 +4,7 @@ Which parts a task gets depends on what its prior can do. A saved estimator depe
 so a change needs a new format version.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,7 @@ from jaxshadow.shadows.shots import PauliShots, Shots
 from jaxshadow.shadows.targets import StabilizerState, Target
 from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
 from jaxshadow.sim.prior import Depolarized
+from jaxshadow.sim.subsystems import SubsystemReadout, SubsystemShots
 from jaxshadow.sim.task import Task
 
 _SHRINKAGE = (1.0, 6.0, 36.0)  # Imagined shots for each string.
@@ -73,7 +74,12 @@ def encode(task: Task, shots: Shots) -> Evidence:
     if reason := why_not_encodable(task):
         raise InputError(f"The network would see nothing of these shots: {reason}")
     parts, target, qubits = _Parts([], [], [], []), _target(task), _moment_qubits(task)
-    total, rates = shots.weights.sum(), task.readout.rates(task.num_qubits)
+    total = shots.weights.sum()
+    rates: Any = task.readout.rates(task.num_qubits)
+    if isinstance(task.readout, SubsystemReadout):
+        assert isinstance(shots, SubsystemShots)
+        rates, shots = task.readout.rates_of(shots), shots.plain
+        parts.features.extend(rates.reshape(-1))
     merged = merge_rows(shots)
     if target is not None:
         counts = tokens.soft_counts(likelihood_ratios(target, merged, rates), merged.weights, tokens.RATIO_KNOTS)
@@ -108,9 +114,9 @@ def _as_cells(shots: Shots, qubits: tuple[int, ...]) -> Shots:
     return all_cells(histogram(shots.select(qubits)), len(qubits)) if isinstance(shots, PauliShots) else shots
 
 
-def _add_moments(parts: _Parts, task: Task, shots: Shots, qubits: tuple[int, ...], rates: np.ndarray) -> None:
+def _add_moments(parts: _Parts, task: Task, shots: Shots, qubits: tuple[int, ...], rates: Any) -> None:
     shots, forms, target = _as_cells(shots, qubits), quadratic_forms(task.quantities, qubits), _target(task)
-    sums, counts = moments.string_sums(shots, rates[list(qubits)])
+    sums, counts = moments.string_sums(shots, rates[np.array(qubits)])
     guess: Array | float = 0.0
     if target is not None and len(qubits) == task.num_qubits:
         # The strings that were measured little are filled in from how well the others agree with the target.

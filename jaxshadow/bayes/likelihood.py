@@ -1,5 +1,7 @@
 """How much likelier each shot is under the target than under white noise: the ratio 2ⁿ q."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -61,7 +63,7 @@ def likelihood_ratios(target: Target, shots: Shots, rates: Float[np.ndarray, "qu
     return map_rows(ratios, shots, 2**shots.num_qubits)
 
 
-def readout_response(rates: Float[np.ndarray, "qubits 2"]) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, " n"]]:
+def readout_response(rates: Float[Any, "qubits 2"]) -> tuple[Float[Any, " n"], Float[Any, " n"]]:
     """Return a and b such that a qubit with eigenvalue s reads a · s + b on average."""
     return (1 - rates.sum(axis=1)).astype(np.float32), (rates[:, 1] - rates[:, 0]).astype(np.float32)
 

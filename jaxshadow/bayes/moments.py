@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +12,8 @@ from jaxtyping import Array, Float
 from jaxshadow.bayes.likelihood import readout_response
 from jaxshadow.shadows import dense
 from jaxshadow.shadows.arrays import matmul
+from jaxshadow.shadows.backends import on_host, transform
+from jaxshadow.shadows.readings import BASIS_DIGITS
 from jaxshadow.shadows.shots import Shots
 from jaxshadow.sim.forms import Forms
 
@@ -48,8 +51,25 @@ def _clifford_readings(shots: Shots, rates: Float[np.ndarray, "qubits 2"]) -> tu
     return index, values, jnp.asarray(np.where(subsets, contrast**2, 1).prod(axis=1)[:, None], jnp.float32)
 
 
-def string_sums(shots: Shots, rates: Float[np.ndarray, "qubits 2"]) -> list[Float[Array, " strings"]]:
-    """Return the two `string_readings`, summed over the shots."""
+def _sums_qubit_by_qubit(cells: Shots, rates: Float[Array, "qubits 2"]) -> list[Float[Array, " strings"]]:
+    n, letters = cells.num_qubits, np.eye(4, dtype=np.float32)
+    contrast, offset = readout_response(rates)
+    readings = contrast[:, None] * (np.array([[1, -1] * 3], np.float32) - offset[:, None])
+    identity, measured = letters[None, [0] * 6], letters[None, BASIS_DIGITS.repeat(2)]
+    x_then_z = np.arange(2 * n).reshape(n, 2).T.reshape(-1)
+    return [
+        transform(cells.weights, list(identity + measured * each[..., None]))
+        .reshape((2,) * 2 * n)
+        .transpose(x_then_z)
+        .reshape(-1)
+        for each in (readings, contrast[:, None] ** 2)
+    ]
+
+
+def string_sums(shots: Shots, rates: Float[Any, "qubits 2"]) -> list[Float[Array, " strings"]]:
+    """Return the two `string_readings`, summed over the shots. For Pauli shots, the rates may be traced."""
+    if not on_host(rates):
+        return _sums_qubit_by_qubit(shots, rates)
     if shots.kind == "Pauli":
         return [matmul(shots.weights, each) for each in string_readings(shots, rates)]
     index, *terms = _clifford_readings(shots, rates)

@@ -12,13 +12,14 @@ from jaxshadow.shadows.quantities import Expectation, Fidelity, Purity
 from jaxshadow.shadows.targets import StabilizerState, StateVector
 from jaxshadow.sim import designs, priors
 from jaxshadow.sim.readout import CalibratedReadout, Readout, ReadoutRange
+from jaxshadow.sim.subsystems import SubsystemReadout
 from jaxshadow.sim.task import Task
 
 _CLASSES: dict[str, type] = {
     cls.__name__: cls
     for cls in (
         *(Task, Recipe, Architecture, StabilizerState, StateVector, Fidelity, Purity, Expectation),
-        *(Readout, ReadoutRange, CalibratedReadout, designs.Repeated, designs.OneOf),
+        *(Readout, ReadoutRange, CalibratedReadout, SubsystemReadout, designs.Repeated, designs.OneOf),
         *(priors.Depolarized, priors.Contaminated, priors.Broad, priors.BroadState, priors.NoisyCircuit, priors.Custom),
         *(protocols.RandomPauli, protocols.GhzPauli, protocols.RandomClifford),
         *(protocols.DirectFidelity, protocols.CompletePauli, protocols.FixedPauli),

@@ -166,7 +166,7 @@ class PauliShots(_Shots):
     """
 
     kind = "Pauli"
-    _fields = ("bases", "bits", "mask", "counts", "setting")
+    _fields: ClassVar[tuple[str, ...]] = ("bases", "bits", "mask", "counts", "setting")
     bases: Int8[Array, "*batch rows qubits"]
 
     def __init__(

@@ -14,15 +14,17 @@ from jaxshadow.shadows.arrays import matmul
 from jaxshadow.shadows.quantities import Expectation
 from jaxshadow.shadows.targets import StabilizerState, Target, as_target
 from jaxshadow.sim.dense_states import SpectrumState, apply_paulis, gaussian_vectors, gram, mixture
+from jaxshadow.sim.forms import MAX_FORM_QUBITS
 from jaxshadow.sim.prior import Prior
 from jaxshadow.sim.stabilizer_states import SyndromeState, mod_2
 from jaxshadow.sim.state import State, choose
 from jaxshadow.stabilizer.clifford import random_tableaux
 from jaxshadow.stabilizer.random import random_bits
 
-MAX_STATE_QUBITS = 4
+MAX_STATE_QUBITS = MAX_FORM_QUBITS  # The network reads a whole state only through those forms.
 _CORRELATED_ERRORS = 8
 _LOCAL_ERRORS_PER_SHOT = 4
+_SHARE_ON_ONE_AXIS = 0.25
 
 
 class _Draws:
@@ -110,6 +112,11 @@ def _dense_state(target: Target, fidelity: Array, errors: _Errors, draws: _Draws
     local = _normalised(jnp.where(visible[: 3 * n], errors.local * effect[: 3 * n] + 1e-20, 0))
     correlated = errors.correlated * visible[3 * n :]
     white, local_share, correlated_share, coherent = (1 - fidelity) * errors.kinds
+    # Independent errors number Poisson(-log F) a shot. Several at once look white, unless they all share one axis.
+    bounded = fidelity.clip(1e-6, 1 - 1e-3)
+    alone = jnp.where(draws.uniform() < _SHARE_ON_ONE_AXIS, 1.0, -jnp.log(bounded) * bounded / (1 - bounded))
+    white += (1 - alone) * (local_share + correlated_share)
+    local_share, correlated_share = alone * local_share, alone * correlated_share
     local_share += correlated_share * (1 - correlated.sum()).clip(0)
     weights = jnp.concatenate([local_share * local, correlated_share * correlated])
     amplitudes = jnp.sqrt(_normalised(weights + 1e-20)) * jnp.exp(2j * np.pi * draws.uniform(len(weights)))

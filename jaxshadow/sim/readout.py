@@ -6,12 +6,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int8, PRNGKeyArray
+from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
 from jaxshadow.errors import InputError
 from jaxshadow.shadows.shots import PauliShots, Shots
 
 UNCALIBRATED_FACTOR = 3.0
+
+Picked = Int[Array, " picked"] | slice
+_ALL = slice(None)
 
 
 def _as_rates(name: str, rates: Any) -> tuple[float, ...]:
@@ -51,9 +54,9 @@ class Readout:
         """Return the best guess of P(read 1 | 0) and P(read 0 | 1)."""
         return np.stack([_per_qubit(self.zero_to_one, num_qubits), _per_qubit(self.one_to_zero, num_qubits)], axis=1)
 
-    def draw(self, key: PRNGKeyArray, num_qubits: int) -> Float[Array, "qubits 2"]:
+    def draw(self, key: PRNGKeyArray, num_qubits: int, picked: Picked = _ALL) -> Float[Array, "picked 2"]:
         """Return the rates of one experiment."""
-        return jnp.asarray(self.rates(num_qubits), jnp.float32)
+        return jnp.asarray(self.rates(num_qubits), jnp.float32)[picked]
 
     def select(self, qubits: tuple[int, ...]) -> "Readout":
         return Readout(_pick(self.zero_to_one, qubits), _pick(self.one_to_zero, qubits))
@@ -80,10 +83,10 @@ class ReadoutRange:
     def rates(self, num_qubits: int) -> Float[np.ndarray, "qubits 2"]:
         return (Readout(self.low).rates(num_qubits) + Readout(self.high).rates(num_qubits)) / 2
 
-    def draw(self, key: PRNGKeyArray, num_qubits: int) -> Float[Array, "qubits 2"]:
-        draws = jax.random.uniform(key, (num_qubits + 1, 2), jnp.float32)
+    def draw(self, key: PRNGKeyArray, num_qubits: int, picked: Picked = _ALL) -> Float[Array, "picked 2"]:
+        low, high = (Readout(end).draw(key, num_qubits, picked) for end in (self.low, self.high))
+        draws = jax.random.uniform(key, (len(low) + 1, 2), jnp.float32)
         position = jnp.where(draws[0, 0] < 0.5, draws[0, 1], draws[1:])
-        low, high = Readout(self.low).draw(key, num_qubits), Readout(self.high).draw(key, num_qubits)
         return low + position * (high - low)
 
     def select(self, qubits: tuple[int, ...]) -> "ReadoutRange":
@@ -137,13 +140,13 @@ class CalibratedReadout:
         wrong, right = self._beta_parameters(num_qubits)
         return wrong / (wrong + right)
 
-    def draw(self, key: PRNGKeyArray, num_qubits: int) -> Float[Array, "qubits 2"]:
+    def draw(self, key: PRNGKeyArray, num_qubits: int, picked: Picked = _ALL) -> Float[Array, "picked 2"]:
         rate_key, factor_key = jax.random.split(key)
-        wrong, right = (part.astype(np.float32) for part in self._beta_parameters(num_qubits))
+        wrong, right = (jnp.asarray(part, jnp.float32)[picked] for part in self._beta_parameters(num_qubits))
         rates = jax.random.beta(rate_key, wrong, right, dtype=jnp.float32)
         if self.one_shots:
             return rates
-        factor = UNCALIBRATED_FACTOR ** (2 * ReadoutRange(0, 1).draw(factor_key, num_qubits)[:, 0] - 1)
+        factor = UNCALIBRATED_FACTOR ** (2 * ReadoutRange(0, 1).draw(factor_key, len(rates))[:, 0] - 1)
         return rates.at[:, 1].set(jnp.minimum(rates[:, 0] * factor, 0.5))
 
     def select(self, qubits: tuple[int, ...]) -> "CalibratedReadout":

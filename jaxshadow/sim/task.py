@@ -14,7 +14,7 @@ from jaxshadow.errors import InputError
 from jaxshadow.limits import MAX_SHOTS, MAX_SIMULATED_ENTRIES
 from jaxshadow.shadows.protocols import Protocol, check_protocol
 from jaxshadow.shadows.quantities import Purity, Quantity, check_quantity
-from jaxshadow.shadows.shots import Shots
+from jaxshadow.shadows.shots import PauliShots, Shots
 from jaxshadow.sim.custom import Custom
 from jaxshadow.sim.dense_states import SpectrumState
 from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
@@ -22,6 +22,7 @@ from jaxshadow.sim.noisy_circuit import NoisyCircuit
 from jaxshadow.sim.prior import Prior
 from jaxshadow.sim.readout import Readout, ReadoutModel, as_readout, flip_bits
 from jaxshadow.sim.state import State
+from jaxshadow.sim.subsystems import SubsystemReadout
 from jaxshadow.stabilizer.fusion import materialise
 from jaxshadow.stabilizer.generator import simulation_key
 
@@ -35,6 +36,10 @@ def as_prior(prior: Any) -> Prior:
     if callable(prior) and not isinstance(prior, type):
         return Custom(prior)
     raise InputError(f"Expected a prior such as `js.priors.Broad(target)`, or a function of a key, but got {prior!r}.")
+
+
+def _as_task_readout(readout_error: Any) -> ReadoutModel | SubsystemReadout:
+    return readout_error if isinstance(readout_error, SubsystemReadout) else as_readout(readout_error)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Task:
     protocol: Protocol
     quantity: Any
     num_shots: int | tuple[int, int]
-    readout_error: float | ReadoutModel
+    readout_error: float | ReadoutModel | SubsystemReadout
 
     def __init__(
         self, prior: Any, protocol: Protocol, quantity: Any, num_shots: Any = 100, readout_error: Any = 0.0
@@ -64,7 +69,7 @@ class Task:
                 f"`num_shots` must be a whole number from 1 to {MAX_SHOTS:,}, or a range (fewest, most), "
                 f"but is {num_shots!r}."
             )
-        readout = as_readout(readout_error)
+        readout = _as_task_readout(readout_error)
         self.__dict__.update(
             prior=as_prior(prior),
             protocol=protocol,
@@ -96,8 +101,8 @@ class Task:
         return self.num_shots if isinstance(self.num_shots, int) else self.num_shots[1]
 
     @property
-    def readout(self) -> ReadoutModel:
-        return as_readout(self.readout_error)
+    def readout(self) -> ReadoutModel | SubsystemReadout:
+        return _as_task_readout(self.readout_error)
 
     @property
     def has_readout_error(self) -> bool:
@@ -141,12 +146,15 @@ def run_experiment(
     """Draw a state and measure it in the first `num_shots` of these settings."""
     state_key, outcome_key, rate_key, flip_key = jax.random.split(key, 4)
     rotations = materialise(rotations)
-    state = task.prior.sample(state_key)
+    state, readout = task.prior.sample(state_key), task.readout
     bits = state.measure(outcome_key, rotations)
+    rows = (jnp.arange(len(bits)) < num_shots, jnp.ones(len(bits), jnp.int32), None)
+    if isinstance(readout, SubsystemReadout):
+        shots = readout.misread(rate_key, flip_key, PauliShots.unchecked(rotations, bits, *rows))
+        return materialise(shots), task.true_values(state)
     if task.has_readout_error:
-        bits = flip_bits(flip_key, bits, task.readout.draw(rate_key, task.num_qubits))
-    mask, counts = jnp.arange(len(bits)) < num_shots, jnp.ones(len(bits), jnp.int32)
-    return task.protocol.shots_type.unchecked(rotations, materialise(bits), mask, counts, None), task.true_values(state)
+        bits = flip_bits(flip_key, bits, readout.draw(rate_key, task.num_qubits))
+    return task.protocol.shots_type.unchecked(rotations, materialise(bits), *rows), task.true_values(state)
 
 
 @functools.partial(jax.jit, static_argnums=0)

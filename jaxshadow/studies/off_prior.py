@@ -49,6 +49,7 @@ def states(target: Target) -> dict[str, Density]:
     return {
         "amplitude damping 0.05": damped(0.05),
         "amplitude damping 0.3": damped(0.3),
+        "complete dephasing": np.diag(np.diag(ideal)),
         "over-rotation 0.2 rad": rotated(0.2),
         "over-rotation 0.6 rad": rotated(0.6),
         "wrong state: 000": np.diag(np.eye(8, dtype=complex)[0]),

@@ -26,6 +26,9 @@ def test_string_means_are_corrected_for_asymmetric_readout(protocol):
     table = dense.strings_at(np.arange(16), 2)
     expected = [np.trace(density @ oracles.pauli("IXZY"[i] for i in row)).real for row in table.x + 2 * table.z]
     assert np.abs((sums / counts - np.array(expected)) * np.sqrt(counts)).max() < 4 and counts.min() > 4000
+    if shots.kind == "Pauli":
+        traced = jax.jit(string_sums)(all_cells(histogram(shots), 2), flips)
+        np.testing.assert_allclose(traced, (sums, counts), rtol=1e-4, atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,31 @@ def test_many_questions_about_a_hand_picked_list_share_one_fit(tmp_path, monkeyp
     assert report["protocol"] == "fixed-pauli" and len(list((tmp_path / "estimators").glob("*.npz"))) == 1
 
 
+def test_subsystems_with_their_own_readout_errors_share_one_fit(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSHADOW_CACHE", str(tmp_path))
+    flips = np.array([[0.0, 0.0], [0.25, 0.05], [0.02, 0.3]])
+    density = oracles.kron([np.diag([0.75, 0.25])] * 3)
+    shots = js.read(write_record(tmp_path / "z.csv", density, [[2, 2, 2]], 2000, flips))
+    asked = [js.Expectation(f"Z{qubit}") for qubit in range(3)]
+    results = js.analyse(asked, shots, readout_error=flips, progress=False).results
+    for result, (up, down) in zip(results, flips, strict=True):
+        read_one = 0.75 * up + 0.25 * (1 - down)
+        binomial = 2 * np.sqrt(read_one * (1 - read_one) / 2000) / (1 - up - down)
+        assert result.bayes.std == pytest.approx(binomial, rel=0.12) and abs(result.bayes.mean - 0.5) < 3 * binomial
+    assert len(list((tmp_path / "estimators").glob("*.npz"))) == 1
+
+
+def test_a_wide_fidelity_from_random_paulis_uses_the_whole_record():
+    target = js.ghz(11)
+    task = js.Task(js.priors.Depolarized(target, 1.0), js.protocols.RandomPauli(), js.Fidelity(target), 400_000)
+    shots, truth = js.simulate(task, jax.random.key(1))
+    result = js.estimate(task.quantity, shots, prior=task.prior, progress=False)
+    assert abs(result.bayes.mean - truth) < 3 * result.bayes.std < 3.1 * result.shadow.stderr < 0.04
+    assert abs(result.bayes.mean - result.shadow.value) < result.shadow.stderr
+    short = js.estimate(task.quantity, js.PauliShots(shots.bases[:3000], shots.bits[:3000]), prior=task.prior)
+    assert any("random 2,000 of the 3,000" in warning for warning in short.warnings)
+
+
 def test_a_long_record_meets_the_classical_estimate_and_widens_for_unknown_readout(tmp_path):
     vector, flips = oracles.random_vector(2), np.array([[0.02, 0.06], [0.03, 0.05]])
     np.save(tmp_path / "little.npy", vector.reshape(2, 2).T.reshape(-1))

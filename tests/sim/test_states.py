@@ -116,6 +116,16 @@ def test_broad_priors_draw_states(prior):
         assert (np.linalg.norm(densities @ psi - fidelities[:, None] * psi, axis=1) > 0.1).mean() > 0.2  # Coherence.
 
 
+def test_errors_spread_over_the_syndromes_as_the_fidelity_falls():
+    """For |000⟩, the syndrome is the outcome in Z."""
+    table = dense.strings_at(np.arange(8), 3)
+    parities = draws(js.priors.Broad(np.eye(8)[0]), lambda state: state.expectations(table), 4000)
+    outcomes = parities @ oracles.kron([[[1, 1], [1, -1]]] * 3) / 8
+    fidelity, several = outcomes[:, 0], outcomes[:, [3, 5, 6, 7]].sum(axis=1)
+    low, high = (0.15 < fidelity) & (fidelity < 0.4), (0.9 < fidelity) & (fidelity < 0.99)
+    assert np.mean(several[low] / (1 - fidelity[low])) > np.mean(several[high] / (1 - fidelity[high])) + 0.03
+
+
 def test_a_favoured_observable_is_often_near_its_extremes():
     string = js.Expectation("X0 Y1 X2 Z3")
     values = draws(js.priors.BroadState(4, (string,)), lambda state: state.value(string, 4), 4000)
