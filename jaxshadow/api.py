@@ -14,7 +14,8 @@ from jaxshadow.io.estimators import load, save
 from jaxshadow.io.export import export
 from jaxshadow.io.files import read, write
 from jaxshadow.io.interop import as_shots, from_arrays, from_cirq, from_mitiq, from_pennylane, from_qiskit, from_stim
-from jaxshadow.io.plans import read_plan, to_qasm, to_stim, write_plan
+from jaxshadow.io.plan_table import read_plan
+from jaxshadow.io.plans import to_qasm, to_stim, write_plan
 from jaxshadow.io.questions import read_circuit, read_observables, read_subsystems, read_target
 from jaxshadow.shadows import protocols
 from jaxshadow.shadows.derandomise import derandomised_bases

@@ -13,7 +13,7 @@ from jaxshadow.cli import values
 from jaxshadow.cli.experiment import chosen_target
 from jaxshadow.errors import InputError
 from jaxshadow.io.files import write
-from jaxshadow.io.plans import read_plan
+from jaxshadow.io.plan_table import read_plan
 from jaxshadow.shadows.protocols import RandomClifford, RandomPauli
 from jaxshadow.shadows.quantities import Fidelity
 from jaxshadow.shadows.targets import Target

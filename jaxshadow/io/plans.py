@@ -1,6 +1,5 @@
 """The settings to measure, as circuits and as files. Qubit q is measured into bit q, and bit 0 is eigenvalue +1."""
 
-import csv
 import os
 import re
 from pathlib import Path
@@ -8,14 +7,9 @@ from typing import Any
 
 import numpy as np
 import stim
-from jaxtyping import Int8
 
 from jaxshadow.errors import InputError
 from jaxshadow.io.atomic import write_atomically
-from jaxshadow.io.numpy_files import parse_npy
-from jaxshadow.io.sources import decode, naming, read_bytes
-from jaxshadow.limits import MAX_FILE_BYTES
-from jaxshadow.shadows.protocols import FixedPauli
 from jaxshadow.shadows.shots import BASIS_LETTERS, CliffordShots, PauliShots
 
 MAX_CIRCUITS = 100_000
@@ -23,7 +17,7 @@ MAX_CIRCUITS = 100_000
 _QASM_GATES = {"H": "h", "S": "s", "S_DAG": "sdg", "CX": "cx"}
 
 
-def _checked(rotations: Any) -> np.ndarray:
+def checked_settings(rotations: Any) -> np.ndarray:
     """Return the bases or tableaux of several settings, which pass the checks that a record's would."""
     array = np.asarray(rotations)
     if array.ndim not in (2, 3) or not array.size:
@@ -41,7 +35,7 @@ def _one_setting(rotation: Any) -> np.ndarray:
         if set(rotation) - set(BASIS_LETTERS):
             raise InputError(f"A setting is written with X, Y and Z, but got {rotation!r}.")
         rotation = [BASIS_LETTERS.index(letter) for letter in rotation]
-    return _checked([rotation])[0]
+    return checked_settings([rotation])[0]
 
 
 def stim_tableau(tableau: np.ndarray) -> stim.Tableau:
@@ -93,7 +87,7 @@ def write_plan(rotations: Any, directory: str | os.PathLike[str]) -> Path:
     `settings.csv` has a row for each setting: its number, its basis, and its stim and OpenQASM circuits under
     `circuits/`. Equal settings share their circuits. Cliffords have no basis, and are in `tableaux.npy` in that order.
     """
-    planned, folder = _checked(rotations), Path(directory)
+    planned, folder = checked_settings(rotations), Path(directory)
     numbers: dict[bytes, int] = {}
     circuit_numbers = [numbers.setdefault(rotation.tobytes(), len(numbers)) for rotation in planned]
     if len(numbers) > MAX_CIRCUITS:
@@ -119,19 +113,6 @@ def write_plan(rotations: Any, directory: str | os.PathLike[str]) -> Path:
             basis = (planned[row] + ord("X")).tobytes().decode() + "," if is_pauli else ""
             file.write(f"{row},{basis}{names[number]}.stim,{names[number]}.qasm\n".encode())
     return table
-
-
-def read_plan(directory: str | os.PathLike[str]) -> Int8[np.ndarray, "settings ..."]:
-    """Return the bases or tableaux that `write_plan` wrote, given its folder or its table."""
-    table = Path(directory) if Path(directory).is_file() else Path(directory) / "settings.csv"
-    with naming(table):
-        rows = list(csv.DictReader(decode(read_bytes(table, MAX_FILE_BYTES)).splitlines()))
-        if not rows or not {"basis", "stim"} & set(rows[0]):
-            raise InputError("This is not a plan: it has no rows under a `basis` or `stim` column.")
-        if "basis" in rows[0]:
-            return FixedPauli([row["basis"] for row in rows]).bases
-    with naming(tableaux := table.with_name("tableaux.npy")):
-        return _checked(parse_npy(read_bytes(tableaux, MAX_FILE_BYTES)))
 
 
 def _remove_plan(table: Path) -> None:

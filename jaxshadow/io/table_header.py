@@ -57,7 +57,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def find_header(text: str, notes: list[str]) -> Header | None:
+def find_header(text: str, notes: list[str], needs_outcome: bool = True) -> Header | None:
     """Return the first line that names a basis and an outcome column. It may be a comment, as NumPy writes it."""
     lines = [match[0] for match in itertools.islice(re.finditer(r"^.*$", text, re.MULTILINE), _MAX_HEADER_LINE)]
     header = None
@@ -70,7 +70,7 @@ def find_header(text: str, notes: list[str]) -> Header | None:
                     "column. The first line should be `basis,outcome,count`, or `basis,outcome`.",
                 )
             break
-        if found := _as_header(number, line):
+        if found := _as_header(number, line, needs_outcome):
             header = found
             if not line.lstrip().startswith("#") and found.delimiter != " ":  # Otherwise it may be prose.
                 break
@@ -83,9 +83,9 @@ def find_header(text: str, notes: list[str]) -> Header | None:
     return header
 
 
-def _as_header(number: int, line: str) -> Header | None:
+def _as_header(number: int, line: str, needs_outcome: bool) -> Header | None:
     for delimiter in _DELIMITERS:
-        if delimiter not in line:
+        if needs_outcome and delimiter not in line:
             continue
         names = split_line(line, delimiter)
         if delimiter == " " and names[:1] == ["#"]:
@@ -94,7 +94,7 @@ def _as_header(number: int, line: str) -> Header | None:
         columns = {role: places[0] for role in _NAMES if (places := _candidates(role, keys))}
         if "basis" not in columns and "setting" in columns:
             columns["basis"] = columns.pop("setting")
-        if "basis" in columns and "outcome" in columns:
+        if "basis" in columns and ("outcome" in columns or not needs_outcome):
             return Header(number, delimiter, [name.strip() for name in names], columns)
     return None
 

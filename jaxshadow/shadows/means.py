@@ -81,7 +81,7 @@ def purity_variance(first_order: Any, second_order: Any, num_qubits: int, shot_n
     """Add the two terms of the variance of a sum of squared means, given an unbiased estimate of each.
 
     Near the maximally mixed state the first term rises and falls with the estimate itself, so low estimates would
-    get short error bars. It is taken at a signal two noise units higher, which keeps their coverage.
+    get short error bars. It is taken at a signal 2.5 noise units higher, which keeps their coverage.
     """
-    allowance = 4 * 3.0**-num_qubits * (second_order if shot_noise is None else shot_noise)
+    allowance = 5 * 3.0**-num_qubits * (second_order if shot_noise is None else shot_noise)
     return namespace(first_order).maximum(first_order + allowance, 0.0) + second_order

@@ -26,6 +26,8 @@ Density = Complex[np.ndarray, "dim dim"]
 
 # Row b of each is the bra of outcome b, for X, Y and Z.
 _BRAS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
+_FLIPS = np.array([[0.01, 0.05], [0.03, 0.02], [0.02, 0.08]])
+ESTIMATORS = ("shadow", "matched", "corrected")
 
 
 class Schedule(NamedTuple):
@@ -44,10 +46,13 @@ class Case(NamedTuple):
     quantity: Quantity
 
 
-def outcome_probabilities(density: Density) -> Float[np.ndarray, "settings outcomes"]:
+def outcome_probabilities(density: Density, flips: bool = False) -> Float[np.ndarray, "settings outcomes"]:
     n = len(density).bit_length() - 1
     bras = np.array([functools.reduce(np.kron, letters) for letters in itertools.product(_BRAS, repeat=n)])
     probabilities = np.einsum("soi,ij,soj->so", bras, density, bras.conj()).real.clip(0)
+    if flips:
+        confusions = [np.array([[1 - up, up], [down, 1 - down]]) for up, down in _FLIPS]
+        probabilities = probabilities @ functools.reduce(np.kron, confusions)
     return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
@@ -125,12 +130,14 @@ def schedules(quantity: Quantity) -> list[Schedule]:
     ]
 
 
-def coverage(case: Case, schedule: Schedule, num_records: int, seed: int = 0) -> float:
-    """Return the share of records whose shadow estimate is within 1.96 standard errors of the truth."""
-    rng, probabilities = np.random.default_rng(seed), outcome_probabilities(case.density)
+def coverage(case: Case, schedule: Schedule, name: str, num_records: int, seed: int = 0) -> float:
+    """Return the share of records whose estimate of that name is within 1.96 standard errors of the truth."""
+    rates = _FLIPS if name == "corrected" else None
+    rng, probabilities = np.random.default_rng(seed), outcome_probabilities(case.density, rates is not None)
     truth, covered = true_value(case.quantity, case.density), 0
     for _ in range(num_records):
-        estimate = classical_report([case.quantity], draw_record(probabilities, schedule, rng))[0].shadow
+        (result,) = classical_report([case.quantity], draw_record(probabilities, schedule, rng), rates)
+        estimate = getattr(result, name)
         covered += estimate is not None and bool(abs(estimate.value - truth) <= 1.96 * estimate.stderr)
     return covered / num_records
 
@@ -145,8 +152,9 @@ def false_alarm_rate(density: Density, schedule: Schedule, num_records: int, see
 def tables(num_records: int = 500, seed: int = 0) -> str:
     """Return both measurements as Markdown. Designs are written as settings × shots of each."""
     covered = [
-        [str(case.quantity), case.name]
-        + [f"{coverage(case, schedule, num_records, seed):.1%}" for schedule in schedules(case.quantity)]
+        [name, str(case.quantity), case.name]
+        + [f"{coverage(case, schedule, name, num_records, seed):.1%}" for schedule in schedules(case.quantity)]
+        for name in ESTIMATORS
         for case in cases()
     ]
     designs = ["1,000 × 1", "10·3ʷ × 100", "300 × 10", "all × 40", "all × 1,000"]
@@ -158,7 +166,7 @@ def tables(num_records: int = 500, seed: int = 0) -> str:
     ]
     return (
         f"Coverage of ±1.96 standard errors, from {num_records:,} records a cell (w is the largest string weight):\n\n"
-        f"{markdown_table(['Quantity', '3-qubit state', *designs], covered)}\n\n"
+        f"{markdown_table(['Estimate', 'Quantity', '3-qubit state', *designs], covered)}\n\n"
         f"False alarms of the disagreement test:\n\n{markdown_table(['3-qubit state', *map(str, stable)], alarms)}"
     )
 

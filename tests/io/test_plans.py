@@ -39,3 +39,30 @@ def test_bad_plans_are_named(tmp_path):
     for rotations, message in [([[0, 3]], "has 3"), ([], "at least one"), ([[0]], "not a plan")]:
         with pytest.raises(js.InputError, match=message):
             write_plan(rotations, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "basis\nXZ\nXZ\nYY\n",
+        "Settings for Monday\n\nSetting; Basis ;stim\r\n0; xz ;a\r\n;;\r\n1;XZ;a\r\n2;YY;b\r\n",
+        "count\tbasis\n2\tXZ\n0\tZZ\n1.0\tYY\n",
+    ],
+    ids=["by hand", "from a spreadsheet", "with counts"],
+)
+@pytest.mark.filterwarnings("ignore:.*above the header")
+def test_a_plan_reads_as_people_save_it(text, tmp_path):
+    (tmp_path / "plan.csv").write_text(text, encoding="utf-16")
+    assert js.read_plan(tmp_path / "plan.csv").tolist() == [[0, 2], [0, 2], [1, 1]]
+
+
+def test_the_table_of_a_clifford_plan_says_which_tableaux_are_measured(tmp_path):
+    hadamard, identity = [[0, 1, 0], [1, 0, 0]], [[1, 0, 0], [0, 1, 0]]
+    table = write_plan([hadamard, identity, hadamard], tmp_path)
+    assert js.read_plan(tmp_path).tolist() == [hadamard, identity, hadamard]
+    table.write_text("setting,stim,qasm\n1,a,b\n")
+    assert js.read_plan(tmp_path).tolist() == [identity]
+    for text, message in [("setting,stim\n3,a\n", "line 2.*0 to 2"), ("basis,count\nX,1e9\n", "between 1 and")]:
+        table.write_text(text)
+        with pytest.raises(js.InputError, match=message):
+            js.read_plan(tmp_path)

@@ -122,7 +122,7 @@ def test_errors_spread_over_the_syndromes_as_the_fidelity_falls():
     parities = draws(js.priors.Broad(np.eye(8)[0]), lambda state: state.expectations(table), 4000)
     outcomes = parities @ oracles.kron([[[1, 1], [1, -1]]] * 3) / 8
     fidelity, several = outcomes[:, 0], outcomes[:, [3, 5, 6, 7]].sum(axis=1)
-    low, high = (0.15 < fidelity) & (fidelity < 0.4), (0.9 < fidelity) & (fidelity < 0.99)
+    low, high = (fidelity > 0.15) & (fidelity < 0.4), (fidelity > 0.9) & (fidelity < 0.99)
     assert np.mean(several[low] / (1 - fidelity[low])) > np.mean(several[high] / (1 - fidelity[high])) + 0.03
 
 

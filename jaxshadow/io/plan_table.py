@@ -1,0 +1,58 @@
+"""Reading a plan's table, which may have been edited in a spreadsheet or written by hand."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Int, Int8
+
+from jaxshadow.errors import InputError
+from jaxshadow.io.numpy_files import parse_npy
+from jaxshadow.io.plans import checked_settings
+from jaxshadow.io.sources import LineError, decode, naming, read_bytes
+from jaxshadow.io.table_cells import basis_width, parse_bases, parse_counts, parse_settings
+from jaxshadow.io.table_header import find_header, name_key
+from jaxshadow.io.table_rows import Column, column_blocks
+from jaxshadow.limits import MAX_FILE_BYTES, MAX_SIMULATED_ENTRIES
+
+
+def read_plan(directory: str | os.PathLike[str]) -> Int8[np.ndarray, "settings ..."]:
+    """Return the bases or tableaux that `write_plan` wrote, given its folder or its table.
+
+    Any table with a `basis` column will do. A `count` column repeats its rows.
+    """
+    table = Path(directory) if Path(directory).is_file() else Path(directory) / "settings.csv"
+    with naming(table) as notes:
+        text = decode(read_bytes(table, MAX_FILE_BYTES))
+        if (header := find_header(text, notes, needs_outcome=False)) is None:
+            raise InputError("This is not a plan: it has no `basis` column, nor `setting` beside `stim`.")
+        keys = [name_key(name) for name in header.names]
+        header.columns.update({key: keys.index(key) for key in ("stim", "qasm") if key in keys})
+        if not (blocks := list(column_blocks(text, header, notes))):
+            raise LineError(header.line, "There are no settings below the header.")
+        if header.key("basis") == "setting" and "stim" in keys:
+            tableaux = _read_tableaux(table.with_name("tableaux.npy"))
+            rotations = np.concatenate([tableaux[_numbers(block["basis"], len(tableaux))] for block in blocks])
+        else:
+            width = basis_width(blocks[0]["basis"])
+            rotations = np.concatenate([parse_bases(block["basis"], width) for block in blocks])
+        if "count" not in header.columns:
+            return rotations
+        counts = np.concatenate([parse_counts(block["count"], header.delimiter) for block in blocks])
+        if not 0 < counts.sum() <= (most := MAX_SIMULATED_ENTRIES // rotations[0].size):
+            raise InputError(f"The counts must add up to between 1 and {most:,} shots, but give {counts.sum():,}.")
+        return rotations.repeat(counts, axis=0)
+
+
+def _read_tableaux(path: Path) -> Int8[np.ndarray, "settings ..."]:
+    if not path.is_file():
+        raise InputError(f"The table has no `basis` column, and there is no {path.name} of Cliffords beside it.")
+    with naming(path):
+        return checked_settings(parse_npy(read_bytes(path, MAX_FILE_BYTES)))
+
+
+def _numbers(column: Column, size: int) -> Int[np.ndarray, " rows"]:
+    numbers = parse_settings(column, {})
+    if len(wrong := np.flatnonzero((numbers < 0) | (numbers >= size))):
+        raise column.error(column.cells[wrong[0]], f"The setting must number a tableau, from 0 to {size - 1}.")
+    return numbers
