@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxshadow.analysis.doubts import check_belief
 from jaxshadow.analysis.results import Belief, Report, Result
-from jaxshadow.bayes.posterior import Posterior
 from jaxshadow.errors import InputError
 from jaxshadow.io.interop import as_shots
 from jaxshadow.shadows.design import Design, recognise
@@ -23,12 +23,6 @@ from jaxshadow.sim.readout import as_readout
 
 if TYPE_CHECKING:
     from jaxshadow.bayes.estimator import Estimator
-
-_ERRORS_TO_CONFLICT = 4.0
-_CONFLICT = (
-    "The data contradict the prior, so do not trust the posterior: go by the classical estimate. "
-    "Check the target and the readout error, or use a broader prior."
-)
 
 
 def estimate(quantity: Quantity, shots: Any, **options: Any) -> Result:
@@ -87,12 +81,16 @@ def analyse(
     if rates is not None and not rates.any():
         readout = rates = None
     classical = classical_report(asked, design, rates, groups)
+    plain = classical if groups is None else classical_report(asked, design, rates)
+    if groups is not None:
+        classical = list(map(_doubting_median, classical, plain))
     beliefs: list[Any] = [None] * len(asked)
     if bayes and model is not None:
         beliefs = bayesian.beliefs_of_model(asked, design, model)
     elif bayes:
-        plain = classical if groups is None else classical_report(asked, design, rates)
         beliefs = bayesian.beliefs_under_prior(asked, design, plain, prior, readout, seed, progress)
+    if bayes:
+        beliefs = [check_belief(*parts, design, readout) for parts in zip(beliefs, asked, plain, strict=True)]
     disagreement = settings_disagree(design.shots)
     shared = (*design.warnings, *([disagreement.message] if disagreement else []))
     results = tuple(
@@ -112,13 +110,14 @@ def analyse(
     )
 
 
-def _is_far_outside(posterior: Posterior, classical: ClassicalResult) -> bool:
-    """A prior can rule out what the data plainly show, in a direction that its alarm does not watch."""
-    estimate = classical.matched
-    if estimate is None or (classical.warnings and classical.shadow is not None):  # Its error bar is in doubt.
-        return False
-    reach = _ERRORS_TO_CONFLICT * estimate.stderr
-    return bool(estimate.value + reach < posterior.lower or estimate.value - reach > posterior.upper)
+def _doubting_median(median: ClassicalResult, mean: ClassicalResult) -> ClassicalResult:
+    if not (median.shadow and mean.shadow and abs(median.shadow.value - mean.shadow.value) > 2 * median.shadow.stderr):
+        return median
+    warning = (
+        f"The median of means is far from the plain mean, {mean.shadow.value:.6g}. "
+        "The median of small, skewed groups is biased, so try fewer."
+    )
+    return dataclasses.replace(median, warnings=(*median.warnings, warning))
 
 
 def _result(
@@ -132,10 +131,9 @@ def _result(
     warnings, posterior, prior, curves = list(shared_warnings), None, None, None
     if isinstance(belief, Belief):
         posterior, prior, curves, notes = belief
-        conflict = bool(posterior.conflict) or _is_far_outside(posterior, classical)
-        warnings += [_CONFLICT] * conflict + list(notes)
+        warnings += notes
         shadow = classical.shadow or Estimate(math.nan, math.nan)  # type: ignore[arg-type]
-        posterior = dataclasses.replace(posterior, shadow=shadow, conflict=np.bool_(conflict or disagree))  # type: ignore[arg-type]
+        posterior = dataclasses.replace(posterior, shadow=shadow, conflict=np.bool_(posterior.conflict or disagree))  # type: ignore[arg-type]
     warnings += [belief] if isinstance(belief, str) else []
     estimates = (classical.shadow, classical.corrected, classical.matched, classical.pooled)
     return Result(

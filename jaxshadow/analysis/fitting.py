@@ -135,7 +135,8 @@ def estimator_beliefs(estimator: Estimator, shots: Shots) -> list[Belief]:
     task, posteriors = estimator.task, jax.device_get(estimator.posterior(shots, with_shadow=False))
 
     def prior_cdf(member: int, values: np.ndarray) -> np.ndarray:
-        return np.interp(values, np.asarray(estimator.constants["table"])[member], scipy.special.ndtr(mixture.SCORES))
+        table = estimator.constants.get("prior_table", estimator.constants["table"])
+        return np.interp(values, np.asarray(table)[member], scipy.special.ndtr(mixture.SCORES))
 
     def posterior_cdf(member: int, values: np.ndarray) -> np.ndarray:
         return np.atleast_2d(estimator.cdf(shots, values))[member]

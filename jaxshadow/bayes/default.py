@@ -10,6 +10,7 @@ from jaxshadow.bayes.model import Arrays, Evidence, Member, Model
 from jaxshadow.bayes.posterior import Atoms
 from jaxshadow.nn.set_transformer import SetTransformer
 from jaxshadow.shadows.shots import Shots
+from jaxshadow.sim.custom import Custom
 
 _LARGEST_FEATURE = 8.0  # In standard deviations: data far from the prior must not send the network further.
 _SHAPE_SCORES = slice(16, None, 24)
@@ -34,8 +35,11 @@ class DefaultModel(Model):
         frequencies = evidence.shared["counts"] / evidence.shared["counts"].sum(axis=1, keepdims=True).clip(1e-9)
         features = evidence.each["features"].astype(float)
         spread = features.std(axis=0)
+        tables = {"table": labels}
+        if isinstance(self.task.prior, Custom):  # Only these can have gaps.
+            tables = {"table": mixture.bridged(labels), "prior_table": labels}
         return {
-            "table": mixture.quantile_table(labels).clip(self._bounds[:, :1], self._bounds[:, 1:]),
+            **{name: mixture.quantile_table(v).clip(*self._bounds.T[..., None]) for name, v in tables.items()},
             "typical_counts": frequencies.mean(axis=0, dtype=float),
             "pooled_gain": 2 * frequencies.shape[1] ** 0.5 / max(np.linalg.norm(frequencies.std(axis=0)), 1e-3),
             "feature_mean": features.mean(axis=0),

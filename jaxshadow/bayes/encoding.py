@@ -24,13 +24,14 @@ from jaxshadow.shadows.quantities import Fidelity
 from jaxshadow.shadows.shots import PauliShots, Shots
 from jaxshadow.shadows.targets import StabilizerState, Target
 from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
-from jaxshadow.sim.prior import Depolarized
+from jaxshadow.sim.prior import Contaminated
 from jaxshadow.sim.subsystems import SubsystemReadout, SubsystemShots
 from jaxshadow.sim.task import Task
 
 _SHRINKAGE = (1.0, 6.0, 36.0)  # Imagined shots for each string.
 _SPURIOUS_SHARES = np.array([0.25, 0.5, 0.75, 1.0], np.float32)
 _REFINEMENTS = 6
+_SHOTS_FOR_ROUGH_FITS = 100  # Past this, their error is more than the shot noise.
 
 
 class _Parts(NamedTuple):
@@ -54,9 +55,18 @@ def _moment_qubits(task: Task) -> tuple[int, ...] | None:
     return involved if is_local else None
 
 
+def _fits_spurious_state(task: Task) -> bool:
+    """A random state of two qubits is far enough from I/4 for its direction to matter from the first shots."""
+    return isinstance(task.prior, Contaminated) and task.num_qubits <= 2 and not task.ratios_suffice
+
+
+def _has_structure(task: Task) -> bool:
+    return not task.ratios_suffice and not (_fits_spurious_state(task) and task.max_shots <= _SHOTS_FOR_ROUGH_FITS)
+
+
 def has_sound_anchor(task: Task) -> bool:
     """Whether the first anchor's error can be believed whatever the data, which a shadow's cannot."""
-    return not task.prior.is_isotropic and _moment_qubits(task) is not None
+    return _has_structure(task) and _moment_qubits(task) is not None
 
 
 def why_not_encodable(task: Task) -> str | None:
@@ -85,11 +95,9 @@ def encode(task: Task, shots: Shots) -> Evidence:
         counts = tokens.soft_counts(likelihood_ratios(target, merged, rates), merged.weights, tokens.RATIO_KNOTS)
         parts.counts.append(counts)
         parts.statistics.append(matmul(counts, 1 / (1 + 4 * tokens.RATIO_KNOTS)) / total)
-    if task.prior.is_isotropic:
-        # A random state of two qubits is far enough from I/4 for its direction to matter.
-        if task.num_qubits <= 2 and not isinstance(task.prior, Depolarized):
-            _add_spurious_fits(parts, task, shots, rates)
-    else:
+    if _fits_spurious_state(task):
+        _add_spurious_fits(parts, task, shots, rates)
+    if _has_structure(task):
         if isinstance(target, StabilizerState):
             parts.counts.append(tokens.check_counts(*count_checks(target, merged), merged.weights))
         if qubits is not None:
@@ -107,7 +115,8 @@ def encode(task: Task, shots: Shots) -> Evidence:
         "anchors": by_quantity([value for value, _ in parts.anchors]),
         "anchor_errors": by_quantity([error for _, error in parts.anchors]),
     }
-    return Evidence({"counts": jnp.concatenate(parts.counts or [total[None]]), "num_shots": total}, each)
+    shared = {"counts": jnp.concatenate(parts.counts or [total[None]]), "num_shots": total}
+    return jax.tree.map(lambda leaf: leaf.astype(jnp.float32), Evidence(shared, each))
 
 
 def _as_cells(shots: Shots, qubits: tuple[int, ...]) -> Shots:

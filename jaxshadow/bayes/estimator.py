@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxshadow.bayes import alarm, mixture, scope
 from jaxshadow.bayes.default import DefaultModel
@@ -56,12 +56,14 @@ class Estimator:
             scope.explain_refusal(self.task, shots)
         return posterior
 
-    def cdf(self, shots: Shots, values: Float[Array | np.ndarray, " points"]) -> Float[Array, "*quantities points"]:
+    def cdf(self, shots: Shots, values: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
         """Return the posterior probability that the quantity is at most each of the values."""
         if self.recipe.name != "default":
             raise InputError(f"The {self.recipe.name} recipe gives only a mean, not a distribution.")
         scope.check_shots(self.task, shots)
-        return _cdf(self, shots, jnp.asarray(values, jnp.float32))
+        points = jnp.asarray(values, jnp.float32)
+        below = _cdf(self, shots, points.reshape(-1))
+        return below.reshape(below.shape[:-1] + points.shape)
 
     def __repr__(self) -> str:
         size = sum(np.size(leaf) for leaf in jax.tree.leaves(self.params))

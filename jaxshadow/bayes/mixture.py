@@ -26,6 +26,11 @@ def quantile_table(draws: Float[np.ndarray, "draws quantities"]) -> Float[np.nda
     return np.quantile(draws, scipy.special.ndtr(SCORES.astype(float)), axis=0).T.astype(np.float32)
 
 
+def bridged(draws: Float[np.ndarray, "draws quantities"]) -> Float[np.ndarray, "more quantities"]:
+    """Add evenly spaced values. A gap between two modes then has a width in scores, and Gaussians can avoid it."""
+    return np.concatenate([draws, np.linspace(draws.min(axis=0), draws.max(axis=0), len(draws) // 2)])
+
+
 def to_score(table: Float[Array, " scores"], value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     below = jnp.searchsorted(table, value, method="compare_all").clip(1, len(SCORES) - 1) - 1
     gap = jnp.maximum(table[below + 1] - table[below], 1e-30)

@@ -4,11 +4,11 @@ import dataclasses
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxshadow.errors import InputError
 from jaxshadow.nn.set_transformer import Architecture
 from jaxshadow.sim.cost import experiment_cost
-from jaxshadow.sim.prior import Depolarized
 from jaxshadow.sim.task import Task, check_size
 
 RECIPES = ("default", "paper", "direct")
@@ -39,7 +39,7 @@ class Recipe:
                 raise InputError(f"`{name}` must be a whole number from 1 to {2**26:,}, but is {value!r}.")
         if self.num_experiments < self.batch_size:
             raise InputError(f"{self.num_experiments} experiments do not fill one batch of {self.batch_size}.")
-        if not 0 < self.learning_rate <= 1:
+        if not isinstance(self.learning_rate, int | float) or not 0 < self.learning_rate <= 1:
             raise InputError(f"`learning_rate` must be above 0 and at most 1, but is {self.learning_rate!r}.")
 
     @property
@@ -63,19 +63,22 @@ def recipe_for(task: Task, name: str = "default", depth: int | None = None, **ch
     if name == "default":
         affordable = int(_SIMULATION_BUDGET / experiment_cost(task)) // 2**13 * 2**13
         # Where the likelihood ratios say everything, the posterior is a far simpler function to learn.
-        is_simple = task.prior.is_isotropic and (task.num_qubits > 2 or isinstance(task.prior, Depolarized))
-        most = _MOST_EXPERIMENTS // 2 if is_simple else _MOST_EXPERIMENTS
+        most = _MOST_EXPERIMENTS // 2 if task.ratios_suffice else _MOST_EXPERIMENTS
         size = min(max(affordable, _FEWEST_EXPERIMENTS), most)
         sizes = Architecture(width=32, inducing_points=8, encoder_blocks=0, decoder_blocks=0, head_layers=2)
         recipe = Recipe(name, sizes, size, epochs=min(12, 4 * most // size), batch_size=256, learning_rate=4e-3)
     else:
         recipe = Recipe(name, Architecture(), num_experiments=10_000, epochs=10, batch_size=50, learning_rate=1e-4)
     changes = {"encoder_blocks": depth, "decoder_blocks": depth} | {k: v for k, v in changes.items() if v is not None}
+    changes = {k: v.item() if isinstance(v, np.generic) else v for k, v in changes.items()}
     network = {field.name: changes.pop(field.name, None) for field in dataclasses.fields(Architecture)}
     if unknown := set(changes) - set(vars(recipe)):
         raise InputError(f"A recipe has no setting called {', '.join(sorted(unknown))}.")
-    sizes = dataclasses.replace(recipe.architecture, **{k: v for k, v in network.items() if v is not None})
-    recipe = dataclasses.replace(recipe, **{"architecture": sizes, **changes})
+    sizes = changes.pop("architecture", recipe.architecture)
+    if not isinstance(sizes, Architecture):
+        raise InputError(f"`architecture` must be an `Architecture`, but is {sizes!r}.")
+    sizes = dataclasses.replace(sizes, **{k: v for k, v in network.items() if v is not None})
+    recipe = dataclasses.replace(recipe, architecture=sizes, **changes)
     check_size(task.protocol, task.max_shots, task.num_qubits)
     is_pauli, n = task.protocol.shots_type.kind == "Pauli", task.num_qubits
     each = 1000 if name == "default" else task.max_shots * (4 + (n if is_pauli else n * (2 * n + 3)))

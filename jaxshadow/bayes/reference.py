@@ -1,5 +1,6 @@
 """Posteriors by direct integration, for the paper's priors. Training never calls them."""
 
+import dataclasses
 import functools
 import itertools
 
@@ -13,7 +14,7 @@ from jaxshadow.bayes.posterior import INTERVAL, Atoms, Posterior
 from jaxshadow.bayes.scope import check_shots, classical_estimates, void_unless
 from jaxshadow.errors import InputError
 from jaxshadow.shadows import dense
-from jaxshadow.shadows.arrays import map_rows, matmul
+from jaxshadow.shadows.arrays import is_concrete, map_rows, matmul
 from jaxshadow.shadows.pairs import histogram
 from jaxshadow.shadows.quantities import Purity
 from jaxshadow.shadows.shots import PauliShots, Shots
@@ -31,7 +32,7 @@ def reference_kind(task: Task) -> str | None:
     """Return "exact", "importance_sampled" or "upper_bound"; None for a task with no reference posterior.
 
     An upper bound takes the spurious state as I/2ⁿ in the likelihood. Its error is then at least the best
-    possible, and its interval leaves out that state's own spread.
+    possible. It leaves out that state's own spread, and so has no interval.
     """
     prior, rates = task.prior, task.readout.rates(task.num_qubits)
     if not isinstance(prior, Depolarized | Contaminated) or isinstance(task.quantity, tuple):
@@ -39,20 +40,36 @@ def reference_kind(task: Task) -> str | None:
     if not isinstance(task.readout, Readout) or not has_exact_ratio(prior.target, task.protocol.shots_type.kind, rates):
         return None
     if isinstance(prior, Depolarized):
-        return "exact"
-    if task.num_qubits == 2 and np.ptp(rates) == 0:
-        return "importance_sampled"
-    return "upper_bound" if task.num_qubits > 2 and isinstance(task.quantity, Purity) else None
+        kind = "exact"
+    elif task.num_qubits == 2 and np.ptp(rates) == 0:
+        kind = "importance_sampled"
+    elif task.num_qubits > 2 and isinstance(task.quantity, Purity):
+        kind = "upper_bound"
+    else:
+        return None
+    return kind if task.max_shots <= _most_shots(task) else None
+
+
+def _most_shots(task: Task) -> int:
+    """Past this the posterior is narrower than the grid or the particles resolve, or the spurious state shows."""
+    if isinstance(task.prior, Depolarized):
+        return min(max(task.max_shots, 10_000), 10**6)
+    return 200 if task.num_qubits == 2 else 4**task.num_qubits // 2
 
 
 def reference_posterior(task: Task, shots: Shots) -> Posterior:
-    """Return the posterior of one experiment by integration. It takes any settings and any number of shots."""
+    """Return the posterior of one experiment by integration. It takes any settings."""
+    if not isinstance(task, Task):
+        raise InputError(f"Expected a `js.Task`, such as an estimator's `task`, but got {type(task).__name__}.")
     if reference_kind(task) is None:
         raise InputError(
             "A reference posterior needs one quantity, a known readout error, and the depolarized prior, "
-            "or the contaminated prior with a purity."
+            "with up to 10⁶ shots; or the contaminated prior, with up to 200 shots of 2 qubits, or a purity and up "
+            "to 4ⁿ/2 shots of more."
         )
     check_shots(task, shots, any_design=True)
+    if is_concrete(shots) and shots.num_shots > (most := _most_shots(task)):
+        raise InputError(f"This task's reference posterior holds up to {most:,} shots, but got {shots.num_shots:,}.")
     return _reference_posterior(task, shots)
 
 
@@ -60,10 +77,12 @@ def reference_posterior(task: Task, shots: Shots) -> Posterior:
 def _reference_posterior(task: Task, shots: Shots) -> Posterior:
     integrate = _by_particles if reference_kind(task) == "importance_sampled" else _by_grid
     atoms = integrate(task, shots)
+    if reference_kind(task) == "upper_bound":
+        atoms = dataclasses.replace(atoms, lower=jnp.float32(jnp.nan), upper=jnp.float32(jnp.nan))
     entropy = atoms.entropy(len(task.quantity.qubits)) if task.asks_purity else None
     shadow = task.as_asked(classical_estimates(task, shots))
     posterior = Posterior(**vars(atoms.summary()), shadow=shadow, conflict=jnp.array(False), entropy=entropy)
-    return void_unless(shots.is_valid(), posterior)
+    return void_unless(shots.is_valid() & (shots.num_shots <= _most_shots(task)), posterior)
 
 
 def _from_sorted(values: Float[Array, " points"], weights: Float[Array, " points"]) -> Atoms:

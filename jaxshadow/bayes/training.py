@@ -44,10 +44,7 @@ def progress_bar(show: bool, label: str, total: int, unit: str, initial: int = 0
 
 def seed_of(key: PRNGKeyArray) -> np.ndarray:
     """Two words that stand for a key of either style and any generator."""
-    try:
-        return np.asarray(jax.random.key_data(simulation_key(key)))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Expected one key such as `jax.random.key(0)`, but got {key!r}.") from error
+    return np.asarray(jax.random.key_data(simulation_key(key)))
 
 
 def _sum_in_parts(function: Callable[[Any], Any], batch: Any, most: int) -> Any:

@@ -11,14 +11,15 @@ from jaxshadow.cli import values
 from jaxshadow.cli.figures import check_figure_path
 from jaxshadow.cli.tables import report_table
 from jaxshadow.errors import InputError, InputWarning
-from jaxshadow.io.files import read
+from jaxshadow.io.files import read, select_qubits
+from jaxshadow.io.sources import naming
 from jaxshadow.shadows.design import fixed_protocol
 from jaxshadow.shadows.quantities import Fidelity
 from jaxshadow.sim.noisy_circuit import NoisyCircuit
 from jaxshadow.sim.readout import CalibratedReadout, ReadoutModel
 
 
-def _readout(options: argparse.Namespace, qubits: tuple[int, ...] | None) -> ReadoutModel | None:
+def _readout(options: argparse.Namespace, width: int, qubits: tuple[int, ...] | None) -> ReadoutModel | None:
     if options.calibration is None:
         if options.calibration_ones is not None:
             raise InputError("--calibration-ones needs --calibration, with the shots on |0…0⟩.")
@@ -26,7 +27,12 @@ def _readout(options: argparse.Namespace, qubits: tuple[int, ...] | None) -> Rea
     if options.readout_error is not None:
         raise InputError("Give either --readout-error or --calibration, not both.")
     paths = filter(None, (options.calibration, options.calibration_ones))
-    return CalibratedReadout.from_shots(*(read(path, options.format, qubits=qubits) for path in paths))
+    records = [read(path, options.format) for path in paths]
+    if records[0].num_qubits != width:
+        raise InputError(f"{options.calibration}: it has {records[0].num_qubits} qubits, but the record has {width}.")
+    return CalibratedReadout.from_shots(
+        *(record if qubits is None else select_qubits(record, qubits) for record in records)
+    )
 
 
 def run(options: argparse.Namespace) -> None:
@@ -35,8 +41,13 @@ def run(options: argparse.Namespace) -> None:
     qubits = None if options.qubits is None else values.parse_qubits(options.qubits)
     with warnings.catch_warnings(record=True) as repairs:
         warnings.simplefilter("always", InputWarning)
-        shots = read(options.file, options.format, qubits=qubits)
-        quantities, readout = values.parse_quantities(options, shots.num_qubits), _readout(options, qubits)
+        whole = read(options.file, options.format)
+        with naming(options.file):
+            shots = whole if qubits is None else select_qubits(whole, qubits)
+        quantities, readout = (
+            values.parse_quantities(options, shots.num_qubits),
+            _readout(options, whole.num_qubits, qubits),
+        )
     prior, model = values.parse_prior(options), None
     if options.model is not None:
         from jaxshadow.io.estimators import load
@@ -74,7 +85,7 @@ def run(options: argparse.Namespace) -> None:
         print(json.dumps(report.to_json(), allow_nan=False))
         sys.stderr.writelines(f"warning: {text}\n" for text in report.warnings)
     else:
-        print(report_table(report, source))
+        print(report_table(report, source, options.median_of_means))
     if options.plot:
         from jaxshadow.cli.posterior_plot import draw_report
 

@@ -3,44 +3,70 @@
 import argparse
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
+from jaxshadow.cli.config import find_config, load_config
 from jaxshadow.cli.figures import STYLES, check_figure_path, draw_curve, new_figure, save_figure
 from jaxshadow.cli.tables import aligned, score_table
+from jaxshadow.errors import InputError
 from jaxshadow.io.estimators import load
 from jaxshadow.studies.evaluation import Evaluation, Scores
 
+_BINS = 8
 
-def _draw(overall: Scores, by_shots: dict[int, Scores], size: int, path: Path) -> None:
-    figure, (bars, curves, coverage) = new_figure(1, 3)
-    labels, colours = zip(*(STYLES[method] for method in overall), strict=True)
-    errors = [score["mse_stderr"] for score in overall.values()]
-    bars.barh(labels, [score["mse"] for score in overall.values()], xerr=errors, color=colours, log=True)
-    bars.set(xlabel="mean squared error")
-    bars.invert_yaxis()
-    for method in overall:
-        rows = {count: scores[method] for count, scores in by_shots.items() if method in scores}
+
+def _methods(groups: Mapping[Any, Scores]) -> list[str]:
+    """A purity has no shadow from one shot, so the groups may differ."""
+    return max((list(scores) for scores in groups.values()), key=len)
+
+
+def _draw(overall: Scores, groups: Mapping[Any, Scores], grouped_by: str, size: int, path: Path) -> None:
+    has_intervals = "coverage" in overall["network"]
+    figure, (totals, curves, *rest) = new_figure(1, 2 + has_intervals)
+    for method, score in overall.items():
+        label, colour = STYLES[method]
+        totals.errorbar(score["mse"], label, xerr=score["mse_stderr"], color=colour, marker="o")
+    totals.set(xlabel="mean squared error", xscale="log")
+    totals.invert_yaxis()
+    for method in _methods(groups):
+        rows = {place: scores[method] for place, scores in groups.items() if method in scores}
         draw_curve(curves, method, list(rows), *([row[key] for row in rows.values()] for key in ("mse", "mse_stderr")))
-        if "coverage" in overall[method]:
-            draw_curve(coverage, method, list(rows), [row["coverage"] for row in rows.values()])
-    curves.set(xlabel="shots", ylabel="mean squared error", yscale="log")
-    noise = 2 * np.sqrt(0.95 * 0.05 / size)
-    coverage.axhspan(0.95 - noise, 0.95 + noise, color="#EEEEEE", label="95% ± sampling error")
-    coverage.set(xlabel="shots", ylabel="share of intervals that hold the truth")
-    coverage.margins(y=0.5)
+        if has_intervals and all("coverage" in row for row in rows.values()):
+            draw_curve(rest[0], method, list(rows), [row["coverage"] for row in rows.values()])
+    curves.set(xlabel=grouped_by, ylabel="mean squared error", yscale="log")
+    for coverage in rest:
+        noise = 2 * np.sqrt(0.95 * 0.05 / size)
+        coverage.axhspan(0.95 - noise, 0.95 + noise, color="#EEEEEE", label="95% ± sampling error")
+        coverage.set(xlabel=grouped_by, ylabel="share of intervals that hold the truth")
+        coverage.margins(y=0.5)
     save_figure(figure, path, legend_columns=6)
+
+
+def _shots_table(by_shots: dict[int, Scores]) -> str:
+    methods = _methods(by_shots)
+    rows = [["shots", *(STYLES[method][0] for method in methods), "95% covers"]]
+    for count, scores in by_shots.items():
+        covers = format(scores["network"]["coverage"], ".1%") if "coverage" in scores["network"] else ""
+        rows.append([str(count), *(f"{scores[m]['mse']:.3e}" if m in scores else "" for m in methods), covers])
+    return aligned(rows)
 
 
 def run(options: argparse.Namespace) -> None:
     directory = options.directory or options.model
     plot = options.plot or directory / "evaluation.png"
     check_figure_path(plot)
-    estimator, key, size = load(directory), jax.random.key(options.seed), options.experiments
+    if options.overrides and not options.config:
+        raise InputError("--config.NAME changes a config, so it needs --config.")
+    prior = load_config(find_config(options.config), options.overrides)[1].prior if options.config else None
+    estimator, key, size = load(directory, prior), jax.random.key(options.seed), options.experiments
     task, evaluation = estimator.task, Evaluation({"network": estimator})
-    overall = evaluation.scores(key, size, progress=True)
+    truth, answers = evaluation.run(key, size, progress=True)
+    overall = evaluation.scored(truth, answers)
     by_shots = {task.max_shots: overall}
     if task.min_shots < task.max_shots:
         counts = np.unique(np.geomspace(task.min_shots, task.max_shots, 7).round().astype(int)).tolist()
@@ -51,10 +77,12 @@ def run(options: argparse.Namespace) -> None:
         print(f"{task}\nrecipe {estimator.recipe.name}, tested on {size:,} fresh experiments\n\n{score_table(overall)}")
         print(f"\nThe alarm fired on {overall['network']['conflicts']:.1%} of them.")
         if len(by_shots) > 1:
-            rows = [["shots", *(STYLES[method][0] for method in overall), "95% covers"]]
-            for count, scores in by_shots.items():
-                covers = format(scores["network"]["coverage"], ".1%") if "coverage" in scores["network"] else ""
-                rows.append([str(count), *(f"{scores[m]['mse']:.3e}" if m in scores else "" for m in overall), covers])
-            print(f"\nMSE against the number of shots\n{aligned(rows)}")
-    _draw(overall, by_shots, size, plot)
+            print(f"\nMSE against the number of shots\n{_shots_table(by_shots)}")
+    if len(by_shots) > 1:
+        _draw(overall, by_shots, "shots", size, plot)
+    else:  # A posterior must be calibrated whatever it answers, so with one N its answer takes that axis.
+        means = answers["network"]["mean"]
+        bins = np.array_split(np.argsort(means), min(_BINS, size // 2))
+        by_answer = {means[rows].mean(): evaluation.scored(truth, answers, rows) for rows in bins}
+        _draw(overall, by_answer, f"the network's estimate, from {task.max_shots:,} shots", len(bins[0]), plot)
     print(f"The plots are in {plot}", file=sys.stderr)

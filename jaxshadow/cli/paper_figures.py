@@ -18,7 +18,7 @@ _QUANTITIES = {"dfe": "GHZ fidelity", "renyi": "Purity of half the qubits"}
 def _errors(rows: list[Row], method: str, cells: tuple[Cell, ...]) -> tuple[list[Row], list[float]]:
     """The baselines come from the default recipe's experiments."""
     is_network = method in ("default", "paper", "direct")
-    found = select(rows, method if is_network else "default", cells)
+    found = [r for r in select(rows, method if is_network else "default", cells) if r["num_shots"] % 10 == 0]
     return found, [row["mse" if is_network else f"{method}_mse"] for row in found]
 
 

@@ -130,6 +130,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def _evaluate(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
+    parser.add_argument("--config", help="the config it was trained with, if its prior is your own function")
     parser.add_argument("--experiments", type=_whole(2, 10**7), default=5000, metavar="N", help="default: 5000")
     parser.add_argument("--seed", type=_SEED, default=0)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the tables")
@@ -185,7 +186,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         parser.exit(2)
     words, overrides, remaining = [], {}, iter(arguments)
     for word in remaining:
-        if word.startswith("--config.") and arguments[0] == "train":
+        if word.startswith("--config.") and arguments[0] in ("train", "evaluate"):
             name, equals, value = word.removeprefix("--config.").partition("=")
             overrides[name] = value if equals else next(remaining, "")
         else:  # argparse would take a value such as -Z0 for a flag.

@@ -6,14 +6,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxshadow.analysis.choice import choose_priors
+from jaxshadow.analysis.choice import choose_priors, named_prior
 from jaxshadow.cli import values
 from jaxshadow.cli.experiment import chosen_target
 from jaxshadow.cli.tables import aligned
 from jaxshadow.errors import InputError
 from jaxshadow.io.plans import write_plan
 from jaxshadow.shadows.derandomise import derandomised_bases
-from jaxshadow.shadows.protocols import Protocol, RandomClifford, RandomPauli
+from jaxshadow.shadows.protocols import GhzPauli, Protocol, RandomClifford, RandomPauli
 from jaxshadow.shadows.quantities import Expectation, Fidelity, Quantity, check_quantity
 from jaxshadow.sim.readout import Readout
 from jaxshadow.sim.task import check_size
@@ -57,6 +57,12 @@ def run(options: argparse.Namespace) -> None:
         check_quantity(quantity, num_qubits)
     name = options.protocol or "random-pauli"
     protocol = None if name == "derandomised" else values.parse_protocol(name, target)
+    if isinstance(protocol, GhzPauli) and target and not target.is_ghz:
+        raise InputError("The protocol ghz-pauli measures only the GHZ state. For this target, use direct-fidelity.")
+    if options.precision is None and (options.readout_error or isinstance(prior, str)):
+        raise InputError("--readout-error and a named --prior do not change the settings. They are for --precision.")
+    if isinstance(prior, str) and target and prior not in ("broad", "broad-state"):
+        prior = named_prior(prior, target)
     num_shots = options.shots
     if options.precision is not None:
         needed = _shots_for_precision(options, quantities, protocol, prior, num_qubits)

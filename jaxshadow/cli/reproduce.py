@@ -17,6 +17,8 @@ def run(options: argparse.Namespace) -> None:
     ]
     if not jobs:
         raise InputError(f"No job's name holds {options.only!r}. Names look like dfe_pauli_n3_N10_flip0.1_default.")
+    if (options.out / "results.csv").exists() and not (options.out / "tasks").is_dir():
+        raise InputError(f"{options.out} holds results without their jobs, which would be lost. Choose another --out.")
     if not options.report_only:
         for _ in tqdm(run_jobs(jobs, options.out), desc="Reproducing", total=len(jobs), unit=" jobs"):
             pass

@@ -39,6 +39,8 @@ def run(options: argparse.Namespace) -> None:
     if planned is not None and (options.protocol or options.shots):
         raise InputError("A plan fixes the settings and their number, so leave out --protocol and --shots.")
     width = options.num_qubits if planned is None else planned.shape[1] // (planned.ndim - 1)
+    if options.num_qubits not in (None, width):
+        raise InputError(f"The plan is for {width} qubits, but --num-qubits is {options.num_qubits}.")
     prior = values.parse_prior(options, uncertainty=1.0)
     if (target := chosen_target(options, prior, width)) is None:
         raise InputError("Say what to prepare: --target, or a noisy circuit as --prior.")

@@ -71,12 +71,14 @@ def _result_rows(result: Result, name_target: bool) -> list[list[str]]:
     return [[title * (index == 0), *row] for title, block in blocks for index, row in enumerate(block)]
 
 
-def report_table(report: Report, source: str) -> str:
+def report_table(report: Report, source: str, groups: int | None = None) -> str:
     facts = [
         ["record", f"{source}: {report.num_shots:,} shots of {report.num_qubits} qubits"],
         ["protocol", f"{report.protocol}: {report.design}"],
         ["readout", report.readout or "taken as perfect"],
     ]
+    if groups is not None:
+        facts.append(["shadow", f"the median of the means of {groups:,} groups"])
     priors = {result.prior: result.quantity for result in report.results if result.prior}
     for prior in priors:
         kinds = dict.fromkeys(result.quantity for result in report.results if result.prior == prior)

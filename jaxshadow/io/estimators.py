@@ -20,18 +20,21 @@ RUN_MANIFEST = "run.json"
 
 
 def save(estimator: Estimator, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write an estimator to a directory, atomically. One for another task is replaced only with `overwrite`."""
+    """Write an estimator to a directory, atomically.
+
+    One for another task, or the result of a training command, is replaced only with `overwrite`.
+    """
     if not isinstance(estimator, Estimator):
         raise InputError(f"Expected `js.save(estimator, path)`, but the first argument is {type(estimator).__name__}.")
     directory = Path(path)
     content = {"task": to_spec(estimator.task), "recipe": to_spec(estimator.recipe)}
-    for manifest in (directory / MANIFEST, directory / RUN_MANIFEST):
-        if (
-            manifest.exists()
-            and not overwrite
-            and (found := differences(read_manifest(manifest)["task"], content["task"]))
-        ):
-            raise InputError(f"{directory} holds another task: {found[0]}. Save elsewhere, or pass `overwrite=True`.")
+    if not overwrite:
+        advice = "Save elsewhere, or pass `overwrite=True`."
+        for manifest in (directory / MANIFEST, directory / RUN_MANIFEST):
+            if manifest.exists() and (found := differences(read_manifest(manifest)["task"], content["task"])):
+                raise InputError(f"{directory} holds another task: {found[0]}. {advice}")
+        if (directory / RUN_MANIFEST).exists():
+            raise InputError(f"{directory} is the work directory of a training command. {advice}")
     arrays = {"params": estimator.params, "constants": estimator.constants, "alarm": estimator.alarm}
     save_bundle(directory / MANIFEST, content, arrays)
 
@@ -65,5 +68,8 @@ def _restored(saved: Any, given: Any) -> Custom:
         raise InputError(f"`prior=` is for a prior written as a function, but this estimator's is {saved.name}.")
     prior = Custom(getattr(given, "function", given), saved.target, saved.label)
     if prior.size != saved.size or not np.allclose(prior.fingerprint, saved.fingerprint, atol=1e-3):
-        raise InputError(f"This function does not draw the same states as `{saved.label}`, which was trained on.")
+        raise InputError(
+            f"This function does not draw the same states as `{saved.label}`, which was trained on. "
+            "Draws also change with `jax_enable_x64`."
+        )
     return prior

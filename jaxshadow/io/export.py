@@ -1,6 +1,7 @@
 """An estimator as a `jax.export` artefact, which runs where only JAX is installed."""
 
 import dataclasses
+import numbers
 import os
 from typing import Any
 
@@ -21,10 +22,12 @@ def exported(estimator: Estimator, num_rows: int | None = None) -> jax.export.Ex
     The arguments are int8, int8 and int32, with leading axes (batch, rows); a count of 0 marks padding. The
     dictionary has the fields of a `Posterior`, with those of `shadow` and `entropy` as dictionaries.
     """
+    if not isinstance(estimator, Estimator):
+        raise InputError(f"Expected an estimator, as from `js.load(path)`, but got {type(estimator).__name__}.")
     task = estimator.task
     rows, n = task.max_shots if num_rows is None else num_rows, task.num_qubits
-    if not 1 <= rows <= 2**24:
-        raise InputError(f"An export takes 1 to {2**24:,} rows an experiment, not {rows:,}.")
+    if not isinstance(rows, numbers.Integral) or not 1 <= int(rows) <= 2**24:
+        raise InputError(f"An export takes 1 to {2**24:,} rows an experiment, not {rows!r}.")
 
     def one(rotations: Int[Array, "rows ..."], bits: Int[Array, "rows n"], counts: Int[Array, " rows"]) -> Any:
         posterior = estimator(task.protocol.shots_type(rotations, bits, counts != 0, counts))

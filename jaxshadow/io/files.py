@@ -42,7 +42,7 @@ def read(path: FilePath, format: str | None = None, *, qubits: Any = None) -> Sh
     with naming(path) as notes:
         shots = _parse(path, format, notes)
         check_one_experiment(shots)
-        return shots if qubits is None else _select(shots, qubits)
+        return shots if qubits is None else select_qubits(shots, qubits)
 
 
 def _parse(path: FilePath, format: str | None, notes: list[str]) -> Shots:
@@ -91,7 +91,7 @@ def _parse_text(text: str, format: str | None, notes: list[str]) -> Shots:
     )
 
 
-def _select(shots: Shots, qubits: Any) -> Shots:
+def select_qubits(shots: Shots, qubits: Any) -> Shots:
     if isinstance(shots, PauliShots):
         return shots.select(qubits)
     if check_qubits(qubits, shots.num_qubits) != tuple(range(shots.num_qubits)):

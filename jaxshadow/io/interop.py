@@ -24,6 +24,12 @@ def as_shots(shots: Any) -> Shots:
     if isinstance(shots, PauliShots | CliffordShots):
         return shots
     if _is_classical_shadow(shots):
+        wires, qubits = list(shots.wire_map), range(len(shots.wire_map))
+        if set(wires) != set(qubits) and any(wire in qubits and wire != q for q, wire in enumerate(wires)):
+            raise InputError(
+                f"The wires {wires} would be renumbered from 0, and an observable's wires would not. Convert with "
+                "`from_pennylane`, and place each observable with `qubits={wire: column}`."
+            )
         return from_pennylane(shots)
     if _is_string_pair(shots):
         return from_mitiq(shots)

@@ -97,8 +97,8 @@ def read_observables(path: FilePath, num_qubits: int) -> list[Expectation]:
                 check_quantity(observables[-1], num_qubits)
         if prioritised:
             notes.append(
-                f"Ignored the last number on {len(prioritised)} line(s), from line {prioritised[0]}: "
-                "in Huang's format it is a priority for planning, not a coefficient."
+                f"The last number on {len(prioritised)} line(s), from line {prioritised[0]}, is not a coefficient: "
+                "in Huang's format it is a priority, which only planning uses."
             )
         return observables
 

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from jaxshadow._version import __version__
 from jaxshadow.bayes.estimator import Estimator
 from jaxshadow.bayes.recipe import Recipe
 from jaxshadow.bayes.training import Trainer, TrainState
@@ -20,6 +21,7 @@ from jaxshadow.io.atomic import write_atomically
 from jaxshadow.io.bundles import load_bundle, read_manifest, save_bundle, write_manifest
 from jaxshadow.io.checkpoints import restore_like
 from jaxshadow.io.specs import differences, to_spec
+from jaxshadow.sim.custom import Custom
 from jaxshadow.sim.task import Task
 
 CHECKPOINT = "checkpoint.json"
@@ -33,6 +35,9 @@ class Workdir:
     def __init__(self, path: Path, task: Task, recipe: Recipe, seed: int) -> None:
         self.path, self._task, self._recipe, self._seed = path, task, recipe, seed
         self._identity = {"task": to_spec(task), "recipe": to_spec(recipe), "seed": seed}
+        # The task has only a few draws of a function, which miss its rare branches. Its trace varies with versions.
+        versions = f"jaxshadow {__version__}, jax {jax.__version__}"
+        self._traces = {versions: task.prior.digest()} if isinstance(task.prior, Custom) else {}
         self._writes = jax.process_index() == 0
 
     def _check_identity(self) -> None:
@@ -41,6 +46,12 @@ class Workdir:
             found = read_manifest(self.path / estimators.RUN_MANIFEST)
             if changed := differences({key: found.get(key) for key in self._identity}, self._identity):
                 raise InputError(f"{self.path} holds another task or run: {'; '.join(changed[:3])}. {advice}")
+            if any(found.get("prior_traces", {}).get(key, own) != own for key, own in self._traces.items()):
+                raise InputError(f"{self.path} holds a run whose prior was another function. {advice}")
+            if (self.path / estimators.MANIFEST).exists():
+                saved = read_manifest(self.path / estimators.MANIFEST)
+                if any(saved.get(key) != self._identity[key] for key in ("task", "recipe")):
+                    raise InputError(f"The estimator in {self.path} is not this run's. {advice}")
         elif used := [name for name in (estimators.MANIFEST, CHECKPOINT, METRICS) if (self.path / name).exists()]:
             raise InputError(f"{self.path} holds a {used[0]} that is not from this run. {advice}")
 
@@ -58,7 +69,7 @@ class Workdir:
                 except OSError as error:
                     raise InputError(f"Cannot use {self.path} as a work directory: {error.strerror}.") from error
                 self._check_identity()
-                write_manifest(self.path / estimators.RUN_MANIFEST, self._identity)
+                write_manifest(self.path / estimators.RUN_MANIFEST, self._identity | {"prior_traces": self._traces})
             yield
 
     def train(self, progress: bool = False) -> Estimator:
@@ -79,7 +90,7 @@ class Workdir:
         estimator = trainer.estimator(state)
         if self._writes:
             self.write_metrics({"loss": state.losses.tolist()})
-            estimators.save(estimator, self.path)
+            estimators.save(estimator, self.path, overwrite=True)
         return estimator
 
     def _agreed(self, found: bool) -> bool:
@@ -89,7 +100,7 @@ class Workdir:
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         """Add to the metrics, keeping the keys that are not given."""
-        with contextlib.suppress(FileNotFoundError, ValueError):
+        with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
             metrics = json.loads((self.path / METRICS).read_bytes()) | metrics
         with write_atomically(self.path / METRICS) as file:
             file.write(json.dumps(metrics, indent=1).encode() + b"\n")

@@ -1,12 +1,13 @@
 """Settings chosen to measure given Pauli strings evenly (Huang, Kueng and Preskill, arXiv:2103.07510)."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int8
 
-from jaxshadow.errors import InputError
+from jaxshadow.errors import InputError, InputWarning
 from jaxshadow.limits import MAX_QUBITS
 from jaxshadow.shadows.observables import PauliFactors
 from jaxshadow.shadows.quantities import Expectation, check_quantity
@@ -66,6 +67,9 @@ def derandomised_bases(
         setting, measured = _best_setting(columns, -_DECAY * hits / shares, num_qubits)
         cycle.append(setting)
         hits += measured
+    if missed := (hits == 0).sum():
+        message = f"{num_shots:,} shots are too few: {missed:,} of the {len(hits):,} Pauli strings are never measured."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return np.array(cycle)[np.arange(num_shots) % len(cycle)]
 
 

@@ -32,7 +32,8 @@ _LOG_ODDS_OF_SCHEME = np.log(1000)  # A scheme for one target must beat uniform 
 _LOG_ODDS_OF_HAND_PICKING = np.log(200)
 _LOG_ODDS_IF_REPEATED = np.log(20)  # Equal shots for each setting are what a hand-picked list looks like too.
 _LOG_ODDS_TO_REFUSE = np.log(1e5)
-_FEWEST_INFERRED_DRAWS = 8
+_FEWEST_DRAWS = 8
+_TOO_FEW = "they are too few to pass for random"
 
 _RANDOM_SETTINGS = {
     RandomPauli: "uniformly random Pauli settings",
@@ -197,6 +198,8 @@ def _find_draws(shots: Shots, settings: Settings, protocol: Protocol) -> tuple[S
         shots = shots if sizes.max() > 1 else _without_draws(shots)
         if isinstance(shots, PauliShots) and (sizes**2).mean() > 3 * sizes.mean() ** 2:
             doubt = "a few settings hold most of the shots"
+        elif isinstance(shots, PauliShots) and sizes.max() > 1 and len(sizes) < _FEWEST_DRAWS:
+            doubt = _TOO_FEW  # Hand-picked settings are numbered too.
     else:
         repeats, labels = find_repeats(settings, np.asarray(shots.counts), log_chances(protocol, settings.rotations))
         draws = settings.totals // repeats
@@ -206,8 +209,8 @@ def _find_draws(shots: Shots, settings: Settings, protocol: Protocol) -> tuple[S
             telling = draws.sum() if isinstance(protocol, RandomPauli) else len(draws)
             if numbered is None:
                 doubt = "their repeats cannot be told apart without a setting column"
-            elif isinstance(shots, PauliShots) and telling < _FEWEST_INFERRED_DRAWS:
-                doubt = "they are too few to pass for random"
+            elif isinstance(shots, PauliShots) and telling < _FEWEST_DRAWS:
+                doubt = _TOO_FEW
             shots = shots if numbered is None else numbered
         elif isinstance(shots, CliffordShots) and _repeats_cliffords(settings):
             shots, draws = take_rows(shots, slice(None), setting=settings.of_row.astype(np.int32)), np.sign(draws)

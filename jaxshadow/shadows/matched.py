@@ -71,6 +71,7 @@ def pooled_estimate(readings: Readings, weights: Float[Any, " rows"]) -> Estimat
     value = (slopes * means.mean).sum()
     # The measured stabilizers are also a sample of all of them, drawn without replacement.
     scatter = xp.where(measured, (share * signs * means.mean - value) ** 2, 0.0).sum()
+    scatter += (share / 2) ** 2  # Those that all agree do not show that the others do.
     scatter = xp.where(num_measured > 1, scatter / xp.maximum(num_measured * (num_measured - 1), 1), (share / 2) ** 2)
     sampling = scatter * (1 - num_measured / readings.needed.sum())
     stderr = xp.sqrt(_spread(readings, weights, means, slopes) + xp.maximum(sampling, 0.0))

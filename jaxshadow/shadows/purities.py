@@ -50,7 +50,10 @@ def shadow_purity(qubits: tuple[int, ...], shots: Shots, signs: Signs | None, cl
         sums = segment_sum(values, cells, len(sizes) * width).reshape(-1, width)
         strings = xp.broadcast_to(xp.arange(width)[None], sums.shape)
         snapshots = _Snapshots(sums, strings, *clifford_units(k, shots.num_qubits))
-        return _over_clusters(snapshots, sizes, k, as_float(sizes > 0), False)
+        estimate = _over_clusters(snapshots, sizes, k, as_float(sizes > 0), False)
+        # Cliffords cannot be balanced, so their error bar is short by a share that falls with each string's draws.
+        draws_of_string = (sizes > 0).sum() / (2.0**shots.num_qubits + 1)
+        return Estimate(estimate.value, estimate.stderr * xp.sqrt(1 + 2.5 / xp.maximum(draws_of_string, 2.5)))
     pairs = pair_sums(qubits, shots, signs, apart=clusters.of_row)
     mean, variance = _jackknife(clusters.sum(weights * jnp.where(weights > 0, pairs.row, 0.0)), sizes)
     return _in_units(mean, variance, sizes, pairs.scale, pairs.offset)

@@ -125,7 +125,7 @@ class _Report:
             which = "its Pauli string" if len(measured) == 1 else f"{missing:,} of its {len(measured):,} Pauli strings"
             how = "never measured" if measured[measured < needed - 0.5].max() < 0.5 else "measured less than twice"
             self.warnings.append(f"No matched estimate: {which} {'was' if missing == 1 else 'were'} {how}.")
-            if pooled is not None and not self.protocol.is_random:
+            if pooled is not None and not self.protocol.has_shadow(self.quantity):
                 self.warnings.append("The pooled checks assume that the unmeasured stabilizers are like the others.")
             return None, pooled
         if len(measured) and fewest < FEWEST_EXPECTED_SETTINGS and not self._is_uniform:

@@ -24,7 +24,7 @@ from jaxshadow.stabilizer.random import random_bits
 MAX_STATE_QUBITS = MAX_FORM_QUBITS  # The network reads a whole state only through those forms.
 _CORRELATED_ERRORS = 8
 _LOCAL_ERRORS_PER_SHOT = 4
-_SHARE_ON_ONE_AXIS = 0.25
+_SHARE_WITH_ONE_FAULT = 0.15
 
 
 class _Draws:
@@ -41,9 +41,9 @@ class _Draws:
         """Beta(1, ½)."""
         return 1 - self.uniform(*shape) ** 2
 
-    def shares(self, size: int) -> Float[Array, " size"]:
+    def shares(self, size: int, lopsided: Array | bool = False) -> Float[Array, " size"]:
         """Shares of 1, from nearly equal to nearly all in one: Dirichlet(1) draws, raised to a random power."""
-        power = 0.25 * 16 ** self.uniform()
+        power = jnp.where(lopsided, 4.0, 0.25) * 16 ** self.uniform()
         return jax.nn.softmax(power * jnp.log(-jnp.log(self.uniform(size)) + 1e-12))
 
 
@@ -55,11 +55,12 @@ class _Errors(NamedTuple):
     local: Float[Array, " 3*qubits"]
     correlated: Float[Array, " correlated"]
     kinds: Float[Array, " 4"]  # White, local, correlated and coherent.
+    one_fault: Bool[Array, ""]  # One mechanism, such as dephasing or a wrong gate, dwarfs the others.
 
 
 def _draw_errors(draws: _Draws, n: int) -> _Errors:
-    count = _CORRELATED_ERRORS
-    bias = draws.shares(3)
+    count, one_fault = _CORRELATED_ERRORS, draws.uniform() < _SHARE_WITH_ONE_FAULT
+    bias = draws.shares(3, one_fault)
     local = (bias[:, None] * draws.shares(n)[None]).reshape(-1)
     single = np.tile(np.eye(n, dtype=bool), (3, 1))
     single_letter = np.repeat(np.arange(3), n)[:, None]
@@ -70,7 +71,7 @@ def _draw_errors(draws: _Draws, n: int) -> _Errors:
     letters = jnp.where(draws.uniform(count, 1) < 0.5, run, (4 * draws.uniform(count, n)).astype(jnp.int32))
     x = jnp.concatenate([single & (single_letter < 2), letters < 2])
     z = jnp.concatenate([single & (single_letter > 0), (letters == 1) | (letters == 2)])
-    return _Errors(x, z, local, draws.shares(count), draws.shares(4))
+    return _Errors(x, z, local, draws.shares(count, one_fault), draws.shares(4, one_fault), one_fault)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,17 +90,20 @@ class Broad(Prior):
 
     def sample(self, key: PRNGKeyArray) -> State:
         n = self.num_qubits
-        draws = _Draws(key, (_CORRELATED_ERRORS + 4) * (n + 6) + 32)
+        draw_key, vector_key = jax.random.split(key)
+        draws = _Draws(draw_key, (_CORRELATED_ERRORS + 4) * (n + 6) + 32)
         fidelity, errors = draws.near_one(), _draw_errors(draws, n)
         if isinstance(self.target, StabilizerState) and n > MAX_STATE_QUBITS:
             return _syndrome_state(self.target, fidelity, errors)
-        return _dense_state(self.target, fidelity, errors, draws)
+        return _dense_state(self.target, fidelity, errors, draws, gaussian_vectors(vector_key, 1, 2**n)[0])
 
     def __str__(self) -> str:
         return "broad: any fidelity, with white, local, biased, correlated and coherent errors"
 
 
-def _dense_state(target: Target, fidelity: Array, errors: _Errors, draws: _Draws) -> State:
+def _dense_state(
+    target: Target, fidelity: Array, errors: _Errors, draws: _Draws, stray: Complex[Array, " dim"]
+) -> State:
     n, psi = target.num_qubits, jnp.asarray(target.vector)
     place = (1 << np.arange(n, dtype=np.int32))[None, ::-1]
     x, z = (errors.x * place).sum(axis=1), (errors.z * place).sum(axis=1)
@@ -112,20 +116,22 @@ def _dense_state(target: Target, fidelity: Array, errors: _Errors, draws: _Draws
     local = _normalised(jnp.where(visible[: 3 * n], errors.local * effect[: 3 * n] + 1e-20, 0))
     correlated = errors.correlated * visible[3 * n :]
     white, local_share, correlated_share, coherent = (1 - fidelity) * errors.kinds
-    # Independent errors number Poisson(-log F) a shot. Several at once look white, unless they all share one axis.
+    # Independent errors number Poisson(-log F) a shot. Several at once look white, unless they have one cause.
     bounded = fidelity.clip(1e-6, 1 - 1e-3)
-    alone = jnp.where(draws.uniform() < _SHARE_ON_ONE_AXIS, 1.0, -jnp.log(bounded) * bounded / (1 - bounded))
+    alone = jnp.where(errors.one_fault, 1.0, -jnp.log(bounded) * bounded / (1 - bounded)).clip(0, 1)
     white += (1 - alone) * (local_share + correlated_share)
     local_share, correlated_share = alone * local_share, alone * correlated_share
     local_share += correlated_share * (1 - correlated.sum()).clip(0)
     weights = jnp.concatenate([local_share * local, correlated_share * correlated])
     amplitudes = jnp.sqrt(_normalised(weights + 1e-20)) * jnp.exp(2j * np.pi * draws.uniform(len(weights)))
-    drift = matmul(amplitudes, unit)
+    # A wrong circuit can lead anywhere.
+    is_stray = errors.one_fault & (draws.uniform() < 0.5)
+    drift = jnp.where(is_stray, stray - matmul(stray, psi.conj()) * psi, matmul(amplitudes, unit))
     drift *= jax.lax.rsqrt((jnp.abs(drift) ** 2).sum() + 1e-30)
     # White noise brings some of the target with it; what the fidelity has no room for becomes coherent error.
     from_white = jnp.minimum(white / (2**n - 1), fidelity)
     coherent += white - from_white * (2**n - 1)
-    leading = jnp.sqrt(fidelity - from_white) * psi + jnp.sqrt(coherent.clip(0)) * drift
+    leading = jnp.sqrt((fidelity - from_white).clip(0)) * psi + jnp.sqrt(coherent.clip(0)) * drift
     return mixture(jnp.concatenate([leading[None], jnp.sqrt(weights)[:, None] * unit]), from_white * 2**n)
 
 

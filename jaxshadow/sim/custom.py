@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -62,7 +63,7 @@ class Custom(Prior):
         if self.function is None:
             raise InputError(
                 f"The prior `{self.label}` is your own function, which is not saved with an estimator. "
-                "To simulate from it, pass it again: `js.load(path, prior=function)`."
+                "To simulate from it, pass it again: `js.load(path, prior=function)`, or `evaluate --config FILE`."
             )
         return SpectrumState(dense.spectrum(jnp.asarray(self.function(standard_key(key)), jnp.complex64)))
 
@@ -70,7 +71,7 @@ class Custom(Prior):
         """A hash of the traced program, which tells apart functions that differ only in rare draws."""
         program = jax.make_jaxpr(lambda key: self.sample(key).spectrum)(jax.random.key(0))  # type: ignore[attr-defined]
         constants = b"".join(np.asarray(c).tobytes() for c in program.consts if not _is_key(c))
-        return hashlib.sha256(str(program).encode() + constants).hexdigest()
+        return hashlib.sha256(re.sub(r" at 0x[0-9a-f]+", "", str(program)).encode() + constants).hexdigest()
 
     def __str__(self) -> str:
         return f"your own: {self.label}"

@@ -19,7 +19,7 @@ class Prior:
     """A distribution over states. Subclasses are frozen dataclasses, and constants to `jit`."""
 
     target: Target | None
-    # The error is the same in every direction on average, so a shot's likelihood ratio says nearly everything.
+    # The error is the same in every direction on average.
     is_isotropic: ClassVar[bool] = False
 
     @property

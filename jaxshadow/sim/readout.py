@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
 from jaxshadow.errors import InputError
-from jaxshadow.shadows.shots import PauliShots, Shots
+from jaxshadow.shadows.arrays import is_concrete
+from jaxshadow.shadows.shots import PauliShots, Shots, as_number_array
 
 UNCALIBRATED_FACTOR = 3.0
 
@@ -18,7 +19,9 @@ _ALL = slice(None)
 
 
 def _as_rates(name: str, rates: Any) -> tuple[float, ...]:
-    array = np.atleast_1d(np.asarray(rates))
+    if not is_concrete(rates):
+        raise InputError(f"{name} is part of the task, so it cannot be traced. Give a Python or NumPy number.")
+    array = np.atleast_1d(as_number_array("readout_error", rates))
     if array.dtype.kind not in "iuf" or array.ndim != 1 or not array.size or not np.all((array >= 0) & (array <= 1)):
         raise InputError(f"{name} must be a probability from 0 to 1, or one for each qubit, but got {rates!r}.")
     return tuple(array.astype(float).tolist())
@@ -166,8 +169,8 @@ def as_readout(readout_error: Any) -> ReadoutModel:
     """Take a model, a rate, one rate for each qubit, or an (n, 2) array of both directions' rates."""
     if isinstance(readout_error, ReadoutModel):
         return readout_error
-    if np.ndim(readout_error) == 2 and np.shape(readout_error)[1] == 2:
-        return Readout(*np.asarray(readout_error).T)
+    if (array := as_number_array("readout_error", readout_error)).ndim == 2 and array.shape[1] == 2:
+        return Readout(*array.T)
     return Readout(readout_error)
 
 

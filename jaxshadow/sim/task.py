@@ -13,13 +13,13 @@ from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 from jaxshadow.errors import InputError
 from jaxshadow.limits import MAX_SHOTS, MAX_SIMULATED_ENTRIES
 from jaxshadow.shadows.protocols import Protocol, check_protocol
-from jaxshadow.shadows.quantities import Purity, Quantity, check_quantity
+from jaxshadow.shadows.quantities import Fidelity, Purity, Quantity, check_quantity
 from jaxshadow.shadows.shots import PauliShots, Shots
 from jaxshadow.sim.custom import Custom
 from jaxshadow.sim.dense_states import SpectrumState
 from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
 from jaxshadow.sim.noisy_circuit import NoisyCircuit
-from jaxshadow.sim.prior import Prior
+from jaxshadow.sim.prior import Contaminated, Prior
 from jaxshadow.sim.readout import Readout, ReadoutModel, as_readout, flip_bits
 from jaxshadow.sim.state import State
 from jaxshadow.sim.subsystems import SubsystemReadout
@@ -107,6 +107,18 @@ class Task:
     @property
     def has_readout_error(self) -> bool:
         return not isinstance(self.readout, Readout) or bool(self.readout.rates(self.num_qubits).any())
+
+    @property
+    def ratios_suffice(self) -> bool:
+        """Whether the shots' likelihood ratios say nearly all that the shots do.
+
+        A random state of dimension d differs from I/d by about 1/d in each Pauli string. That takes some d² shots
+        to see, and matters sooner to an observable, which may depend on nothing else.
+        """
+        if not isinstance(self.prior, Contaminated):
+            return self.prior.is_isotropic
+        own = all(isinstance(each, Purity) or each == Fidelity(self.prior.target) for each in self.quantities)
+        return own and self.max_shots <= 4**self.num_qubits / 2
 
     @property
     def asks_purity(self) -> bool:

@@ -65,7 +65,10 @@ def key_from_seed(seed: UInt32[Array, " 2"]) -> PRNGKeyArray:
 
 def simulation_key(key: PRNGKeyArray) -> PRNGKeyArray:
     """Return the key that stands for a key of any generator, in either of JAX's styles."""
-    words = jax.random.key_data(key)
+    try:
+        words = jax.random.key_data(key)
+    except TypeError as error:
+        raise InputError(f"Expected one key such as `jax.random.key(0)`, but got {key!r}.") from error
     if words.ndim != 1:
         raise InputError(f"Expected one key, but got an array of shape {words.shape[:-1]}. Use `jax.vmap` for many.")
     # JAX's keys for seeds 0, 1, 2… differ in few bits; folding spreads them over all 64.

@@ -10,14 +10,16 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import jax
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Int8
 
+from jaxshadow.io.plans import stim_tableau
 from jaxshadow.shadows.design import Design
-from jaxshadow.shadows.protocols import CompletePauli, RandomPauli
+from jaxshadow.shadows.protocols import CompletePauli, RandomClifford, RandomPauli
 from jaxshadow.shadows.quantities import Expectation, Fidelity, Purity, Quantity
 from jaxshadow.shadows.report import classical_report
-from jaxshadow.shadows.shots import PauliShots
+from jaxshadow.shadows.shots import CliffordShots, PauliShots
 from jaxshadow.shadows.stability import settings_disagree
 from jaxshadow.shadows.targets import StateVector, Target, ghz
 from jaxshadow.studies.markdown import markdown_table
@@ -27,6 +29,7 @@ Density = Complex[np.ndarray, "dim dim"]
 # Row b of each is the bra of outcome b, for X, Y and Z.
 _BRAS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
 _FLIPS = np.array([[0.01, 0.05], [0.03, 0.02], [0.02, 0.08]])
+_CLIFFORD_POOL = 50_000
 ESTIMATORS = ("shadow", "matched", "corrected")
 
 
@@ -142,6 +145,29 @@ def coverage(case: Case, schedule: Schedule, name: str, num_records: int, seed: 
     return covered / num_records
 
 
+@functools.cache
+def _cliffords() -> tuple[Int8[np.ndarray, "pool 6 7"], Complex[np.ndarray, "pool 8 8"]]:
+    tableaux = np.asarray(jax.jit(lambda key: RandomClifford().draw(key, _CLIFFORD_POOL, 3))(jax.random.key(0)))
+    return tableaux, np.array([stim_tableau(tableau).to_unitary_matrix(endian="big") for tableau in tableaux])
+
+
+def clifford_coverage(case: Case, schedule: Schedule, num_records: int, seed: int = 0) -> float:
+    """The same for the shadow from random Cliffords."""
+    (tableaux, unitaries), rng = _cliffords(), np.random.default_rng(seed)
+    probabilities = ((unitaries @ case.density) * unitaries.conj()).sum(axis=2).real.clip(0)
+    truth, covered, repeated = true_value(case.quantity, case.density), 0, schedule.repeats > 1
+    for _ in range(num_records):
+        drawn = rng.integers(_CLIFFORD_POOL, size=schedule.num_settings or 0)
+        counts = rng.multinomial(schedule.repeats, probabilities[drawn] / probabilities[drawn].sum(1, keepdims=True))
+        draw, outcome = np.nonzero(counts)
+        bits = np.stack(np.unravel_index(outcome, (2,) * 3), 1).astype(np.int8)
+        rows = (np.ones(len(draw), bool), counts[draw, outcome], draw if repeated else None)
+        design = Design(RandomClifford(), CliffordShots.unchecked(tableaux[drawn[draw]], bits, *rows), repeated, "")
+        estimate = classical_report([case.quantity], design)[0].shadow
+        covered += estimate is not None and bool(abs(estimate.value - truth) <= 1.96 * estimate.stderr)
+    return covered / num_records
+
+
 def false_alarm_rate(density: Density, schedule: Schedule, num_records: int, seed: int = 0) -> float:
     """Return the share of records of one fixed state whose settings are said to disagree."""
     rng, probabilities = np.random.default_rng(seed), outcome_probabilities(density)
@@ -157,6 +183,13 @@ def tables(num_records: int = 500, seed: int = 0) -> str:
         for name in ESTIMATORS
         for case in cases()
     ]
+    of_cliffords = [Schedule(1000, 1), Schedule(90, 100), Schedule(300, 10)]
+    covered += [
+        ["Clifford shadow", str(case.quantity), case.name]
+        + [f"{clifford_coverage(case, schedule, num_records, seed):.1%}" for schedule in of_cliffords]
+        + ["", ""]
+        for case in cases()
+    ]
     designs = ["1,000 × 1", "10·3ʷ × 100", "300 × 10", "all × 40", "all × 1,000"]
     stable = [Schedule(30, 1), Schedule(10**5, 1), Schedule(20, 100), Schedule(None, 3), Schedule(None, 1000)]
     states = {"000, 1% noise": _depolarised(np.eye(8)[0], 0.01), "GHZ, 20% noise": _depolarised(ghz(3).vector, 0.2)}
@@ -165,7 +198,8 @@ def tables(num_records: int = 500, seed: int = 0) -> str:
         for name, density in states.items()
     ]
     return (
-        f"Coverage of ±1.96 standard errors, from {num_records:,} records a cell (w is the largest string weight):\n\n"
+        f"Coverage of ±1.96 standard errors, from {num_records:,} records a cell (3ʷ is 9 for Cliffords, and otherwise "
+        "w is the largest string weight):\n\n"
         f"{markdown_table(['Estimate', 'Quantity', '3-qubit state', *designs], covered)}\n\n"
         f"False alarms of the disagreement test:\n\n{markdown_table(['3-qubit state', *map(str, stable)], alarms)}"
     )

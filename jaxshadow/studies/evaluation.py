@@ -23,6 +23,7 @@ from jaxshadow.stabilizer.fusion import jit_quickly
 from jaxshadow.stabilizer.generator import key_from_seed
 
 Scores = dict[str, dict[str, float]]
+Answers = dict[str, dict[str, np.ndarray]]
 _EVALUATION_STREAM = 0x7E57  # Keeps test experiments apart from the training data of the same seed.
 _COST_AT_ONCE = 20_000.0
 
@@ -41,7 +42,7 @@ class Evaluation:
             raise InputError("Evaluation takes an estimator of one quantity, but this one has a list of them.")
         self._has_reference = with_reference and reference_kind(task) is not None
         self._chunk = int(np.clip(_COST_AT_ONCE / experiment_cost(task), 10, 250)) // 10 * 10
-        if self._has_reference and reference_kind(task) == "importance_sampled" and task.max_shots <= 1000:
+        if self._has_reference and reference_kind(task) == "importance_sampled":
             self._chunk = 2000  # Each call draws the reference's particles again.
         self._run: Callable[..., Any] = jit_quickly(self._run_chunk)
 
@@ -62,7 +63,7 @@ class Evaluation:
 
     def run(
         self, key: PRNGKeyArray, num_experiments: int, num_shots: int | None = None, progress: bool = False
-    ) -> tuple[Float[np.ndarray, " experiments"], dict[str, dict[str, np.ndarray]]]:
+    ) -> tuple[Float[np.ndarray, " experiments"], Answers]:
         """Return the truths, and each method's answers. `num_shots` None draws from the task's range."""
         if num_experiments < 2:
             raise InputError(f"Evaluation needs at least 2 experiments, not {num_experiments}.")
@@ -79,14 +80,18 @@ class Evaluation:
         self, key: PRNGKeyArray, num_experiments: int, num_shots: int | None = None, progress: bool = False
     ) -> Scores:
         """Score the shadow, the clipped shadow, the constant, each estimator and the reference, in that order."""
-        truth, answers = self.run(key, num_experiments, num_shots, progress)
+        return self.scored(*self.run(key, num_experiments, num_shots, progress))
+
+    def scored(self, truth: Float[np.ndarray, " experiments"], answers: Answers, rows: Any = slice(None)) -> Scores:
+        """Score some rows of what `run` returned."""
         quantity, ordered = self.task.quantity, {}
         if self.task.protocol.has_shadow(quantity) and np.isfinite(answers["shadow"]["mean"]).all():
             bounds = quantity.bounds if isinstance(quantity, Expectation) else (0, 1)
             ordered = {"shadow": answers["shadow"], "clipped": {"mean": answers["shadow"]["mean"].clip(*bounds)}}
         ordered["constant"] = {"mean": np.full_like(truth, truth.mean())}
         ordered |= {name: answers[name] for name in (*self._estimators, "reference") if name in answers}
-        return {name: score(truth, answer, answers.get("reference")) for name, answer in ordered.items()}
+        ordered = {name: {key: values[rows] for key, values in answer.items()} for name, answer in ordered.items()}
+        return {name: score(truth[rows], answer, ordered.get("reference")) for name, answer in ordered.items()}
 
 
 def _answers(task: Task, estimators: dict[str, Estimator], shots: Shots, with_reference: bool) -> Any:

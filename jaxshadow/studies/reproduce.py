@@ -19,7 +19,6 @@ from jaxshadow.studies.paper_tasks import CELLS, QUBITS, VARIABLE_CELLS, Cell
 from jaxshadow.studies.resources import peak_gigabytes
 
 NOISE_CELLS = tuple(Cell("dfe", "pauli", 3, num_shots, 0.1) for num_shots in (10, 100, 1000, 10_000))
-SHOTS_SHOWN = tuple(range(10, 101, 10))
 DEPTH_CELLS = (Cell("dfe", "pauli", 3, 100), Cell("renyi", "pauli", 2, 100))
 
 
@@ -63,8 +62,8 @@ def run_job(job: Job) -> dict[str, Any]:
         "peak_gigabytes": peak_gigabytes(),
     }
     evaluation = Evaluation({"network": estimator})
-    shots = SHOTS_SHOWN if task.min_shots < task.max_shots else (task.max_shots,)
-    size = max(2, job.num_experiments // (2 if len(shots) > 1 else 1))
+    shots = range(task.min_shots, task.max_shots + 1, 1 if job.recipe == "default" else 10)
+    size = max(2, job.num_experiments // (1 if len(shots) == 1 else 4 if job.recipe == "default" else 2))
     scores = {str(count): evaluation.scores(key, size, count) for count in shots}
     return {"num_experiments": job.num_experiments, "seed": job.seed, "tested": size, "cost": cost, "scores": scores}
 

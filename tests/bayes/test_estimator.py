@@ -10,6 +10,7 @@ import pytest
 import jaxshadow as js
 from jaxshadow.bayes.dataset import column_numbers
 from jaxshadow.bayes.training import Trainer
+from jaxshadow.nn.set_transformer import Architecture
 from jaxshadow.studies.evaluation import Evaluation
 from jaxshadow.studies.paper_tasks import Cell
 from tests.commands import finish, start
@@ -158,3 +159,19 @@ def test_an_export_gives_the_same_numbers_with_only_jax(name, request, tmp_path)
     np.testing.assert_allclose(
         np.load(tmp_path / "out.npy"), [here.mean, here.lower, here.shadow.value, here.conflict], atol=1e-5
     )
+
+
+def test_slips_in_calling_are_explained():
+    task = js.Task(js.priors.Depolarized(js.ghz(2)), js.protocols.RandomPauli(), js.Fidelity(js.ghz(2)))
+    for call, message in [
+        (lambda: js.simulate(task, 0), "one key"),
+        (lambda: js.export("runs/a", "a.bin"), "Expected an estimator"),
+        (lambda: js.reference_posterior("task", None), "Expected a `js.Task`"),
+        (lambda: js.recipe_for(task, learning_rate="1e-3"), "learning_rate"),
+        (lambda: dataclasses.replace(task, readout_error=[[0.1, 0.2], 0.1]), "rows differ"),
+        (lambda: jax.jit(lambda rate: dataclasses.replace(task, readout_error=rate))(0.1), "cannot be traced"),
+    ]:
+        with pytest.raises(js.InputError, match=message):
+            call()
+    sizes = js.recipe_for(task, architecture=Architecture(heads=2), depth=1, width=np.int64(16)).architecture
+    assert (sizes.heads, sizes.encoder_blocks, sizes.width) == (2, 1, 16)

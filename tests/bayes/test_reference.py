@@ -55,6 +55,22 @@ def test_importance_sampling_agrees_with_a_dense_one():
     assert abs(expected) > 0.02 and js.reference_posterior(task, shots).mean == pytest.approx(expected, abs=0.01)
 
 
+def test_a_reference_is_refused_where_it_would_be_wrong():
+    def contaminated(n, num_shots):
+        return js.Task(js.priors.Contaminated(js.ghz(n)), PAULI, js.Purity([0]), num_shots)
+
+    def record(n, count):
+        return js.PauliShots([[2] * n], [[0] * n], counts=[count])
+
+    exact = js.Task(js.priors.Depolarized(js.ghz(2)), PAULI, js.Fidelity(js.ghz(2)), 100)
+    for task, count in [(contaminated(2, 1000), 1000), (contaminated(3, 100), 100), (exact, 10**8)]:
+        with pytest.raises(js.InputError, match="up to"):
+            js.reference_posterior(task, record(task.num_qubits, count))
+    assert np.isnan(jax.jit(js.reference_posterior, static_argnums=0)(exact, record(2, 10**8)).mean)
+    bound = js.reference_posterior(contaminated(4, 100), record(4, 100))
+    assert 0.5 <= bound.mean < 0.51 and np.isnan([bound.std, bound.lower, bound.upper]).all()
+
+
 def test_adaptive_settings_leave_it_calibrated_and_reweighting_never_helps():
     results = adaptivity.study(num_experiments=10_000, num_shots=40)
     plain = results.pop("the scheme itself")["reweighted"]

@@ -223,6 +223,18 @@ def test_bad_input_exits_with_2_and_one_message(arguments, message, tmp_path):
     assert message in refusal("estimate", tmp_path / "shots.csv", *arguments)
 
 
+def test_flags_that_would_be_dropped_are_refused(tmp_path):
+    plan = ["plan", "--target", "cluster", "--num-qubits", 3, "--shots", 5, "--out", tmp_path]
+    assert "only the GHZ state" in refusal(*plan, "--protocol", "ghz-pauli")
+    assert "for --precision" in refusal(*plan, "--readout-error", "0.1")
+    assert jaxshadow(*plan).code == 0
+    simulate = ["simulate", "--target", "ghz", "--plan", tmp_path, "--out", tmp_path / "shots.csv"]
+    assert "for 3 qubits" in refusal(*simulate, "--num-qubits", 7) and jaxshadow(*simulate).code == 0
+    (tmp_path / "zeros.csv").write_text("basis,outcome\nZZZZ,0000\n")
+    estimate = ["estimate", tmp_path / "shots.csv", "--qubits", "2,0", "--purity", "0"]
+    assert "has 4 qubits, but the record has 3" in refusal(*estimate, "--calibration", tmp_path / "zeros.csv")
+
+
 def test_help_has_examples_and_imports_nothing_heavy():
     for command in ("estimate", "simulate", "plan", "train", "evaluate", "reproduce", "benchmark", "export"):
         assert f"example:\n  jaxshadow {command} " in jaxshadow(command, "--help").out

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import shutil
@@ -26,6 +27,17 @@ bundles.write_manifest = lambda path, content: (
     os.kill(os.getpid(), signal.SIGKILL) if content.get("epochs_done") == 3 else write(path, content)
 )
 main(sys.argv[1:])
+"""
+OWN_PRIOR = """
+import jax, jax.numpy as jnp, jaxshadow as js
+def prior(key):
+    rare, usual = jax.random.uniform(key, (2,))
+    wrong = jnp.where(rare < 1e-5, 1.0, jax.nn.relu(usual - 0.5))
+    return jnp.diag(jnp.array([1 - wrong, wrong]))
+def get_config():
+    return {}
+def get_task(config):
+    return js.Task(prior, js.protocols.RandomPauli(), js.Fidelity(["Z"]), config.num_shots)
 """
 
 
@@ -109,6 +121,27 @@ def test_another_tasks_directory_is_refused_and_untouched(unbroken, change):
     before = contents()
     assert "holds another task" in refusal("train", *RUN, change, "--workdir", unbroken[0])
     assert contents() == before
+
+
+def test_a_work_directorys_estimator_is_not_swapped_unnoticed(unbroken, tmp_path):
+    workdir = shutil.copytree(unbroken[0], tmp_path / "run")
+    own = js.load(workdir)
+    other = dataclasses.replace(own, recipe=dataclasses.replace(own.recipe, epochs=1))
+    with pytest.raises(js.InputError, match="work directory"):
+        js.save(other, workdir)
+    js.save(other, workdir, overwrite=True)
+    assert "is not this run's" in refusal("train", *RUN, "--workdir", workdir)
+
+
+def test_a_function_prior_is_known_by_its_code_and_can_be_evaluated(tmp_path):
+    (config := tmp_path / "mine.py").write_text(OWN_PRIOR)
+    run = ["--config", config, *TINY, "--config.epochs=1"]
+    assert jaxshadow("train", *run, "--workdir", tmp_path / "run").code == 0
+    assert "--config FILE" in jaxshadow("evaluate", tmp_path / "run").err
+    assert "clipped shadow" in jaxshadow("evaluate", tmp_path / "run", *run, "--experiments", 100).out
+    assert "clipped shadow" in finish(start("-m", "jaxshadow.train", *run, "--workdir", tmp_path / "run"))
+    config.write_text(OWN_PRIOR.replace("1e-5", "1e-4"))
+    assert "another function" in refusal("train", *run, "--workdir", tmp_path / "run")
 
 
 @pytest.mark.parametrize(

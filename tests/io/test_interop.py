@@ -167,6 +167,8 @@ def test_expectations_equal_pennylanes_on_its_own_shots(tmp_path):
         theirs = qml.ClassicalShadow(*array, wire_map=wires)
         ours = shadow(Expectation(observable), as_shots(theirs))
         assert ours.value == pytest.approx(theirs.expval(observable), abs=1e-5)
+    with pytest.raises(InputError, match="an observable's wires would not"):
+        as_shots(qml.ClassicalShadow(*array, wire_map=[1, 2, 3]))
     with pytest.warns(InputWarning, match="became the qubits"):
         np.testing.assert_array_equal(from_pennylane(qml.ClassicalShadow(*array, wire_map=[4, 3, "a"])).bits, array[0])
 

@@ -63,7 +63,7 @@ def test_bad_targets(file, text, cause):
 
 
 def test_observables_in_huangs_format_and_as_text(file):
-    with pytest.warns(InputWarning, match="line 3: .*not a coefficient"):
+    with pytest.warns(InputWarning, match="line 3, is not a coefficient"):
         observables = read_observables(file("3\n2 Y 2 X 0 \n1 z 1 0.5\n\n0\n"), 3)
     assert list(map(str, observables)) == ["X0 Y2", "Z1", "1"]
     observables = read_observables(file("# energy\n0.5 x0 Y1 - Z2\n2 Z1\n"), 3)

@@ -57,6 +57,20 @@ def test_hand_picked_lists_get_no_shadow(settings, repeats):
         js.shadow(js.Expectation("Z0"), design.shots, design.protocol)
 
 
+@pytest.mark.parametrize("settings", [["ZZ", "XX", "YY"], ["ZZZ", "XXX"], ["XZ" * 6, "ZX" * 6]])
+def test_numbering_a_few_settings_does_not_make_them_random(settings):
+    n = len(settings[0])
+    shots = js.from_stim(settings, np.zeros((len(settings), 100, n)))
+    cluster = js.graph_state(n, [(q, q + 1) for q in range(n - 1)])
+    assert recognise(shots, [cluster]).protocol == FixedPauli(settings, [100] * len(settings))
+    assert recognise(shots, protocol=RandomPauli()).repeated
+
+
+def test_a_derandomised_list_that_is_too_short_says_so():
+    with pytest.warns(js.InputWarning, match="1 of the 3 Pauli strings are never measured"):
+        derandomised_bases(["X0", "Y0", "Z0"], 1, 2)
+
+
 @pytest.mark.parametrize(("repeats", "merged"), [(1, False), (20, True)])
 def test_schemes_for_a_target_are_recognised(repeats, merged):
     target = js.graph_state(5, [(0, 1), (1, 2), (2, 3), (3, 4)])

@@ -21,6 +21,8 @@ def test_a_job_runs_once_and_is_reported(tmp_path):
         (row,) = csv.DictReader(file)
     assert float(row["ratio"]) < 1.02 and (tmp_path / "dfe.png").exists()
     assert "another seed or number" in jaxshadow(*arguments, "--experiments", 500).err
+    (tmp_path / "tasks").rename(tmp_path / "moved")
+    assert "would be lost" in jaxshadow(*arguments).err
 
 
 def test_the_committed_results_hold_every_cell_and_meet_the_targets():
