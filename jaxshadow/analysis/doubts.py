@@ -31,17 +31,21 @@ def check_belief(
     """Return the belief with its `conflict` and warnings complete."""
     if isinstance(belief, str):
         return belief
-    posterior, warnings = belief.posterior, list(belief.warnings)
+    posterior = belief.posterior
     conflict = bool(posterior.conflict) or _is_far_outside(posterior, classical)
+    warnings = [_CONFLICT] * conflict + list(belief.warnings)
     if isinstance(quantity, Fidelity) and (readout is None or isinstance(readout, Readout)):
         ceiling = fidelity_ceiling(quantity, design.shots, readout and readout.rates(design.shots.num_qubits))
         if ceiling < posterior.mean - np.nan_to_num(posterior.std):
             conflict = True
-            warnings.append(f"Whatever the prior, these shots show that the fidelity is at most {ceiling:.3g}.")
+            warnings.append(
+                "The data contradict the posterior, so do not trust it: whatever the prior, these shots show that "
+                f"the fidelity is at most {ceiling:.3g}."
+            )
     if classical.matched is None and not design.protocol.has_shadow(quantity):
         warnings.append(_UNMEASURED)
     posterior = dataclasses.replace(posterior, conflict=np.bool_(conflict))  # type: ignore[arg-type]
-    return belief._replace(posterior=posterior, warnings=(*[_CONFLICT] * conflict, *warnings))
+    return belief._replace(posterior=posterior, warnings=tuple(warnings))
 
 
 def _is_far_outside(posterior: Posterior, classical: ClassicalResult) -> bool:

@@ -131,6 +131,7 @@ def _dense_state(
     # White noise brings some of the target with it; what the fidelity has no room for becomes coherent error.
     from_white = jnp.minimum(white / (2**n - 1), fidelity)
     coherent += white - from_white * (2**n - 1)
+    # Fused code may round the fidelity differently in two places, so even this difference can be negative.
     leading = jnp.sqrt((fidelity - from_white).clip(0)) * psi + jnp.sqrt(coherent.clip(0)) * drift
     return mixture(jnp.concatenate([leading[None], jnp.sqrt(weights)[:, None] * unit]), from_white * 2**n)
 

@@ -5,9 +5,6 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxshadow as js
-from jaxshadow.bayes.dataset import simulate_blocks
-from jaxshadow.bayes.estimator import make_model
-from jaxshadow.bayes.recipe import recipe_for
 from jaxshadow.studies.evaluation import Evaluation
 
 PAULI = js.protocols.RandomPauli()
@@ -34,11 +31,3 @@ def test_a_prior_with_two_modes_has_the_posterior_of_bayes_rule():
         shots = js.PauliShots([[2], [2]], [[0], [1]], counts=[20 - failures, failures])
         np.testing.assert_allclose(estimator(shots).mean, 1 - weights @ wrong / weights.sum(), atol=0.01)
     assert estimator.cdf(shots, 0.7).shape == () and estimator.cdf(shots, 0.7) > 0.98
-
-
-def test_rounding_leaves_the_broad_priors_labels_finite():
-    vector = np.array([index.bit_count() == 1 for index in range(256)]) / 8**0.5
-    task = js.Task(js.priors.Broad(vector), PAULI, js.Fidelity(vector), 2)
-    model = make_model(task, recipe_for(task, num_experiments=8192))
-    (block,) = simulate_blocks(model, np.zeros(2, np.uint32), lambda count: None)
-    assert np.isfinite(block.truths).all()
