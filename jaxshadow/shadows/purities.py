@@ -51,12 +51,20 @@ def shadow_purity(qubits: tuple[int, ...], shots: Shots, signs: Signs | None, cl
         strings = xp.broadcast_to(xp.arange(width)[None], sums.shape)
         snapshots = _Snapshots(sums, strings, *clifford_units(k, shots.num_qubits))
         estimate = _over_clusters(snapshots, sizes, k, as_float(sizes > 0), False)
-        # Cliffords cannot be balanced, so their error bar is short by a share that falls with each string's draws.
-        draws_of_string = (sizes > 0).sum() / (2.0**shots.num_qubits + 1)
-        return Estimate(estimate.value, estimate.stderr * xp.sqrt(1 + 2.5 / xp.maximum(draws_of_string, 2.5)))
+        # The error bar goes as luck^1.5. Undo all of that where it is short, and a part where it is long.
+        luck = _luck(values, weights.sum() / (2.0**shots.num_qubits + 1))
+        return Estimate(estimate.value, estimate.stderr / (xp.sqrt(luck) * xp.minimum(luck, 1)))
     pairs = pair_sums(qubits, shots, signs, apart=clusters.of_row)
     mean, variance = _jackknife(clusters.sum(weights * jnp.where(weights > 0, pairs.row, 0.0)), sizes)
     return _in_units(mean, variance, sizes, pairs.scale, pairs.offset)
+
+
+def _luck(readings: Float[Any, "rows strings"], expected_shots: Float[Any, ""]) -> Float[Any, ""]:
+    """How often the strings that carry the purity were measured, over how often is usual."""
+    xp = namespace(readings)
+    sums, measured = readings.sum(axis=0), xp.abs(readings).sum(axis=0)
+    means = sums / xp.maximum(measured, 1)
+    return xp.sqrt(((sums / expected_shots) ** 2).sum() / xp.maximum((means**2).sum(), 1e-12)).clip(0.3, 3.0)
 
 
 def has_parities(num_qubits: int, num_clusters: int) -> bool:

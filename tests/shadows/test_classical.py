@@ -152,6 +152,12 @@ def test_error_bars_cover_where_independent_shots_would_not(quantity, schedule):
     assert right < 3 and (wrong > 3 or (quantity, schedule.num_settings) == (PURITY, None))
 
 
+def test_a_purity_from_repeated_cliffords_is_covered_when_its_string_is_drawn_seldom(monkeypatch):
+    monkeypatch.setattr(error_bars, "_CLIFFORD_POOL", 3000)
+    case = error_bars.Case("", oracles.kron([np.diag([0.6, 0.4]), np.eye(4) / 4]), js.Purity([0]))
+    assert 0.91 < error_bars.clifford_coverage(case, error_bars.Schedule(90, 100), 400) < 0.98
+
+
 def test_matched_error_bar_counts_covariance_and_is_never_zero():
     shots = js.PauliShots(np.full((2, 8), 2), [[0] * 8, [1] * 8], counts=[5000, 5000])
     for n in (2, 8):  # Through the cells, and through a list of strings.
