@@ -13,6 +13,7 @@ from jaxshadow.sim.noisy_circuit import NoisyCircuit
 from jaxshadow.sim.prior import Contaminated, Depolarized, Prior
 from jaxshadow.sim.task import as_prior
 
+DEFAULT_PRIOR_NAMES = ("broad", "broad-state")
 NAMED_PRIORS = {"broad": Broad, "depolarized": Depolarized, "contaminated": Contaminated}
 
 
@@ -34,7 +35,7 @@ def named_prior(name: str, target: Target | None) -> Prior:
 
 def choose_priors(quantities: Sequence[Quantity], shots: Shots, prior: Any) -> list[Question | str]:
     """Return each quantity's question, or the reason why no prior applies to it."""
-    if prior is None or (isinstance(prior, str) and prior in ("broad", "broad-state")):
+    if prior is None or (isinstance(prior, str) and prior in DEFAULT_PRIOR_NAMES):
         return [_default(quantity, shots) for quantity in quantities]
     everything = tuple(range(shots.num_qubits))
     if isinstance(prior, str):

@@ -13,7 +13,7 @@ from jaxshadow.bayes.posterior import Posterior
 from jaxshadow.shadows.design import Design
 from jaxshadow.shadows.quantities import Fidelity, Quantity
 from jaxshadow.shadows.report import ClassicalResult
-from jaxshadow.sim.readout import Readout, ReadoutModel
+from jaxshadow.sim.readout import ReadoutModel, is_uncertain
 
 _ERRORS_TO_CONFLICT = 4.0
 _CONFLICT = (
@@ -34,7 +34,7 @@ def check_belief(
     posterior = belief.posterior
     conflict = bool(posterior.conflict) or _is_far_outside(posterior, classical)
     warnings = [_CONFLICT] * conflict + list(belief.warnings)
-    if isinstance(quantity, Fidelity) and (readout is None or isinstance(readout, Readout)):
+    if isinstance(quantity, Fidelity) and not is_uncertain(readout):
         ceiling = fidelity_ceiling(quantity, design.shots, readout and readout.rates(design.shots.num_qubits))
         if ceiling < posterior.mean - np.nan_to_num(posterior.std):
             conflict = True

@@ -28,7 +28,7 @@ from jaxshadow.shadows.report import ClassicalResult, classical_report
 from jaxshadow.sim.broad import Broad, BroadState
 from jaxshadow.sim.forms import MAX_FORM_QUBITS, quadratic_forms
 from jaxshadow.sim.prior import Prior
-from jaxshadow.sim.readout import CalibratedReadout, Readout, ReadoutModel, ReadoutRange
+from jaxshadow.sim.readout import ReadoutModel, is_uncertain
 from jaxshadow.stabilizer.fusion import jit_quickly
 from jaxshadow.stabilizer.generator import key_from_seed
 
@@ -50,7 +50,7 @@ def gaussian_source(
         return "matched"
     name = "shadow" if readout is None else "corrected"
     # An unknown readout error is common to all shots, so two parts of the record would not be independent.
-    can_split = isinstance(design.protocol, RandomPauli) and not isinstance(readout, ReadoutRange | CalibratedReadout)
+    can_split = isinstance(design.protocol, RandomPauli) and not is_uncertain(readout)
     return name if not can_split and _has_gaussian_shadow(quantity, design) and getattr(result, name) else None
 
 
@@ -64,7 +64,7 @@ def _has_gaussian_shadow(quantity: Quantity, design: Design) -> bool:
 
 def with_rest(belief: Belief, question: Question, rest: Design, readout: ReadoutModel | None, used: int) -> Belief:
     """Add the rest of a record to a belief from `used` of its shots, or say that it is left out."""
-    if _has_gaussian_shadow(question.quantity, rest) and not isinstance(readout, ReadoutRange | CalibratedReadout):
+    if _has_gaussian_shadow(question.quantity, rest) and not is_uncertain(readout):
         (result,) = classical_report([question.quantity], rest, readout and readout.rates(rest.shots.num_qubits))
         if estimate := result.corrected if readout else result.shadow:
             return gaussian_belief(question, [estimate], rest.shots.num_shots, belief)
@@ -79,7 +79,7 @@ def readout_variants(
     quantities: Sequence[Quantity], design: Design, readout: ReadoutModel | None
 ) -> list[list[ClassicalResult]]:
     """Return the classical results at each of several plausible readout errors."""
-    if readout is None or isinstance(readout, Readout) or not quantities:
+    if readout is None or not is_uncertain(readout) or not quantities:
         return []
     keys = jax.random.split(jax.random.key(0), _READOUT_DRAWS)
     rates = np.asarray(jax.jit(jax.vmap(lambda key: readout.draw(key, design.shots.num_qubits)))(keys))

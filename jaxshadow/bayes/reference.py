@@ -52,9 +52,9 @@ def reference_kind(task: Task) -> str | None:
 
 def _most_shots(task: Task) -> int:
     """Past this the posterior is narrower than the grid or the particles resolve, or the spurious state shows."""
-    if isinstance(task.prior, Depolarized):
-        return min(max(task.max_shots, 10_000), 10**6)
-    return 200 if task.num_qubits == 2 else 4**task.num_qubits // 2
+    if isinstance(task.prior, Contaminated):
+        return 200 if task.num_qubits == 2 else task.prior.most_blind_shots
+    return min(max(task.max_shots, 10_000), 10**6)
 
 
 def reference_posterior(task: Task, shots: Shots) -> Posterior:

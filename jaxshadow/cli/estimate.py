@@ -41,13 +41,12 @@ def run(options: argparse.Namespace) -> None:
     qubits = None if options.qubits is None else values.parse_qubits(options.qubits)
     with warnings.catch_warnings(record=True) as repairs:
         warnings.simplefilter("always", InputWarning)
-        whole = read(options.file, options.format)
-        with naming(options.file):
-            shots = whole if qubits is None else select_qubits(whole, qubits)
-        quantities, readout = (
-            values.parse_quantities(options, shots.num_qubits),
-            _readout(options, whole.num_qubits, qubits),
-        )
+        shots = read(options.file, options.format)
+        width = shots.num_qubits
+        if qubits is not None:
+            with naming(options.file):
+                shots = select_qubits(shots, qubits)
+        quantities, readout = values.parse_quantities(options, shots.num_qubits), _readout(options, width, qubits)
     prior, model = values.parse_prior(options), None
     if options.model is not None:
         from jaxshadow.io.estimators import load

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxshadow.analysis.choice import choose_priors, named_prior
+from jaxshadow.analysis.choice import DEFAULT_PRIOR_NAMES, choose_priors, named_prior
 from jaxshadow.cli import values
 from jaxshadow.cli.experiment import chosen_target
 from jaxshadow.cli.tables import aligned
@@ -61,7 +61,7 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("The protocol ghz-pauli measures only the GHZ state. For this target, use direct-fidelity.")
     if options.precision is None and (options.readout_error or isinstance(prior, str)):
         raise InputError("--readout-error and a named --prior do not change the settings. They are for --precision.")
-    if isinstance(prior, str) and target and prior not in ("broad", "broad-state"):
+    if isinstance(prior, str) and target and prior not in DEFAULT_PRIOR_NAMES:
         prior = named_prior(prior, target)
     num_shots = options.shots
     if options.precision is not None:

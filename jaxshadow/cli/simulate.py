@@ -14,6 +14,7 @@ from jaxshadow.cli.experiment import chosen_target
 from jaxshadow.errors import InputError
 from jaxshadow.io.files import write
 from jaxshadow.io.plan_table import read_plan
+from jaxshadow.io.settings import width_of
 from jaxshadow.shadows.protocols import RandomClifford, RandomPauli
 from jaxshadow.shadows.quantities import Fidelity
 from jaxshadow.shadows.targets import Target
@@ -38,7 +39,7 @@ def run(options: argparse.Namespace) -> None:
     planned = None if options.plan is None else read_plan(options.plan)
     if planned is not None and (options.protocol or options.shots):
         raise InputError("A plan fixes the settings and their number, so leave out --protocol and --shots.")
-    width = options.num_qubits if planned is None else planned.shape[1] // (planned.ndim - 1)
+    width = options.num_qubits if planned is None else width_of(planned)
     if options.num_qubits not in (None, width):
         raise InputError(f"The plan is for {width} qubits, but --num-qubits is {options.num_qubits}.")
     prior = values.parse_prior(options, uncertainty=1.0)

@@ -14,7 +14,7 @@ def experiment_cost(task: Task) -> float:
     """Return about the microseconds that one CPU core takes to simulate and encode an experiment."""
     n, prior, is_clifford = task.num_qubits, task.prior, task.protocol.shots_type.kind == "Clifford"
     is_stabilizer = isinstance(prior.target, StabilizerState)
-    if is_stabilizer and prior.is_isotropic and not isinstance(prior, Contaminated):
+    if is_stabilizer and prior.is_isotropic:
         per_state, per_shot = 1.0, 0.012 * n + (2.0 ** min(n, 10) / 400 if is_clifford else 0)
     elif is_stabilizer and not isinstance(prior, Contaminated) and n > MAX_STATE_QUBITS:
         per_state, per_shot = 3.0 * n, 0.1 + 0.025 * n

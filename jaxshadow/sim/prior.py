@@ -19,7 +19,7 @@ class Prior:
     """A distribution over states. Subclasses are frozen dataclasses, and constants to `jit`."""
 
     target: Target | None
-    # The error is the same in every direction on average.
+    # The error is the same in every direction, so a shot's likelihood ratio says all that the shot does.
     is_isotropic: ClassVar[bool] = False
 
     @property
@@ -64,11 +64,15 @@ class Contaminated(Prior):
     """(1 - p) |ψ⟩⟨ψ| + p ω, with p uniform from 0 to 1 and ω from the Hilbert–Schmidt measure."""
 
     target: Target
-    is_isotropic = True
 
     def __init__(self, target: Any) -> None:
         object.__setattr__(self, "target", as_target(target))
         check_dense(self.num_qubits, "The contaminated prior")
+
+    @property
+    def most_blind_shots(self) -> int:
+        """ω differs from I/d by about 1/d in each Pauli string, which takes some d² shots to see."""
+        return 4**self.num_qubits // 2
 
     def sample(self, key: PRNGKeyArray) -> State:
         share_key, state_key = jax.random.split(key)

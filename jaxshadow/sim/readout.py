@@ -165,6 +165,10 @@ class CalibratedReadout:
 ReadoutModel = Readout | ReadoutRange | CalibratedReadout
 
 
+def is_uncertain(readout: ReadoutModel | None) -> bool:
+    return isinstance(readout, ReadoutRange | CalibratedReadout)
+
+
 def as_readout(readout_error: Any) -> ReadoutModel:
     """Take a model, a rate, one rate for each qubit, or an (n, 2) array of both directions' rates."""
     if isinstance(readout_error, ReadoutModel):

@@ -38,11 +38,16 @@ def measure_target(target: Target, key: PRNGKeyArray, rotations: Int8[Array, "sh
     return unpack(satisfy(target_checks(target, rotations), coins), num_shots)
 
 
+def stim_simulator(target: StabilizerState) -> stim.TableauSimulator:
+    simulator = stim.TableauSimulator()
+    simulator.set_inverse_tableau(target.to_tableau().inverse())
+    return simulator
+
+
 def target_expectations(target: Target, table: PauliTable) -> Float[np.ndarray, " strings"]:
     if not isinstance(target, StabilizerState):
         return dense.target_spectrum(target)[dense.string_index(table)]
-    simulator = stim.TableauSimulator()
-    simulator.set_inverse_tableau(target.to_tableau().inverse())
+    simulator = stim_simulator(target)
     strings = (stim.PauliString.from_numpy(xs=x, zs=z) for x, z in zip(table.x, table.z, strict=True))
     return np.array([simulator.peek_observable_expectation(string) for string in strings], np.float32)
 

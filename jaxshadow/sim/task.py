@@ -112,13 +112,12 @@ class Task:
     def ratios_suffice(self) -> bool:
         """Whether the shots' likelihood ratios say nearly all that the shots do.
 
-        A random state of dimension d differs from I/d by about 1/d in each Pauli string. That takes some d² shots
-        to see, and matters sooner to an observable, which may depend on nothing else.
+        A spurious state matters sooner to an observable, which may depend on nothing else.
         """
         if not isinstance(self.prior, Contaminated):
             return self.prior.is_isotropic
         own = all(isinstance(each, Purity) or each == Fidelity(self.prior.target) for each in self.quantities)
-        return own and self.max_shots <= 4**self.num_qubits / 2
+        return own and self.max_shots <= self.prior.most_blind_shots
 
     @property
     def asks_purity(self) -> bool:

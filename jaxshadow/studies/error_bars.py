@@ -137,12 +137,13 @@ def coverage(case: Case, schedule: Schedule, name: str, num_records: int, seed: 
     """Return the share of records whose estimate of that name is within 1.96 standard errors of the truth."""
     rates = _FLIPS if name == "corrected" else None
     rng, probabilities = np.random.default_rng(seed), outcome_probabilities(case.density, rates is not None)
-    truth, covered = true_value(case.quantity, case.density), 0
-    for _ in range(num_records):
-        (result,) = classical_report([case.quantity], draw_record(probabilities, schedule, rng), rates)
-        estimate = getattr(result, name)
-        covered += estimate is not None and bool(abs(estimate.value - truth) <= 1.96 * estimate.stderr)
-    return covered / num_records
+    return _share_covered(case, (draw_record(probabilities, schedule, rng) for _ in range(num_records)), name, rates)
+
+
+def _share_covered(case: Case, records: Iterator[Design], name: str, rates: np.ndarray | None = None) -> float:
+    truth = true_value(case.quantity, case.density)
+    estimates = (getattr(classical_report([case.quantity], record, rates)[0], name) for record in records)
+    return float(np.mean([e is not None and abs(e.value - truth) <= 1.96 * e.stderr for e in estimates]))
 
 
 @functools.cache
@@ -155,17 +156,17 @@ def clifford_coverage(case: Case, schedule: Schedule, num_records: int, seed: in
     """The same for the shadow from random Cliffords."""
     (tableaux, unitaries), rng = _cliffords(), np.random.default_rng(seed)
     probabilities = ((unitaries @ case.density) * unitaries.conj()).sum(axis=2).real.clip(0)
-    truth, covered, repeated = true_value(case.quantity, case.density), 0, schedule.repeats > 1
-    for _ in range(num_records):
+    repeated = schedule.repeats > 1
+
+    def record() -> Design:
         drawn = rng.integers(_CLIFFORD_POOL, size=schedule.num_settings or 0)
         counts = rng.multinomial(schedule.repeats, probabilities[drawn] / probabilities[drawn].sum(1, keepdims=True))
         draw, outcome = np.nonzero(counts)
         bits = np.stack(np.unravel_index(outcome, (2,) * 3), 1).astype(np.int8)
         rows = (np.ones(len(draw), bool), counts[draw, outcome], draw if repeated else None)
-        design = Design(RandomClifford(), CliffordShots.unchecked(tableaux[drawn[draw]], bits, *rows), repeated, "")
-        estimate = classical_report([case.quantity], design)[0].shadow
-        covered += estimate is not None and bool(abs(estimate.value - truth) <= 1.96 * estimate.stderr)
-    return covered / num_records
+        return Design(RandomClifford(), CliffordShots.unchecked(tableaux[drawn[draw]], bits, *rows), repeated, "")
+
+    return _share_covered(case, (record() for _ in range(num_records)), "shadow")
 
 
 def false_alarm_rate(density: Density, schedule: Schedule, num_records: int, seed: int = 0) -> float:

@@ -10,18 +10,13 @@ from jaxshadow.io.plans import stim_tableau
 from jaxshadow.shadows.quantities import Expectation
 from jaxshadow.shadows.shots import CliffordShots, PauliShots
 from jaxshadow.shadows.targets import StabilizerState
+from jaxshadow.sim.stabilizer_states import stim_simulator
 
 Call = Callable[[], Any]
 
 
-def _prepared(target: StabilizerState) -> stim.TableauSimulator:
-    simulator = stim.TableauSimulator()
-    simulator.set_inverse_tableau(target.to_tableau().inverse())
-    return simulator
-
-
 def stim_simulate(target: StabilizerState, kind: str, num_shots: int) -> Call:
-    start, qubits = _prepared(target), np.arange(target.num_qubits)
+    start, qubits = stim_simulator(target), np.arange(target.num_qubits)
     everyone = qubits.tolist()
 
     def pauli() -> PauliShots:
@@ -45,7 +40,7 @@ def stim_simulate(target: StabilizerState, kind: str, num_shots: int) -> Call:
 
 
 def stim_overlaps(target: StabilizerState, shots: list[tuple[stim.Tableau, Any]]) -> float:
-    start, n, total = _prepared(target), target.num_qubits, 0.0
+    start, n, total = stim_simulator(target), target.num_qubits, 0.0
     for tableau, bits in shots:
         simulator, probability = start.copy(), 1.0
         simulator.do_tableau(tableau, list(range(n)))
